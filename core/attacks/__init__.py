@@ -1,0 +1,1 @@
+"""Signals, and what inputs, disturbances and attacks do with them."""

@@ -1,0 +1,1 @@
+"""`python -m core`, one command to a file."""

@@ -1,0 +1,158 @@
+"""Field types. Each takes numbers, lists, arrays or typed text, and stores plain immutable values."""
+
+import math
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import BeforeValidator, PlainSerializer, PlainValidator
+
+from core.errors import ScenarioError, shown
+from core.files.matrix_text import check_rectangular, parse_matrix, parse_number
+
+Rows = tuple[tuple[float, ...], ...]
+_NOT_FINITE = {"inf", "+inf", "-inf", "infinity", "-infinity", "nan"}
+
+
+@dataclass(frozen=True)
+class Shape:
+    """Tells the form which editor to show, and the reference what to call the type."""
+
+    name: str
+
+
+def to_any_number(value: Any) -> float:
+    if isinstance(value, str):
+        if not value.strip():
+            raise ScenarioError("This is empty. Type a number.")
+        return float(value) if value.strip().lower() in _NOT_FINITE else parse_number(value)
+    if isinstance(value, bool) or not isinstance(value, int | float | np.integer | np.floating):
+        raise ScenarioError(f"Expected a number, found {shown(value)}.")
+    if isinstance(value, int) and value.bit_length() > 1000:
+        raise ScenarioError("This number is too large. Stay below 1e300.")
+    return float(value)
+
+
+def to_number(value: Any) -> float:
+    number = to_any_number(value)
+    if not math.isfinite(number):
+        raise ScenarioError(f"Expected a finite number, found {shown(value)}.")
+    return number
+
+
+def to_whole(value: Any) -> int:
+    if isinstance(value, str) and re.fullmatch(r"\s*\d{1,30}\s*", value, re.A):
+        return int(value)
+    number = to_number(value)
+    if not number.is_integer():
+        raise ScenarioError(f"Expected a whole number, found {shown(value)}.")
+    return value if isinstance(value, int) else int(number)
+
+
+def _plain(value: Any) -> Any:
+    return value.tolist() if isinstance(value, np.ndarray) else value
+
+
+def to_rows(value: Any) -> Rows:
+    """A matrix. A number is 1×1 and a flat list is one row."""
+    value = parse_matrix(value) if isinstance(value, str) else _plain(value)
+    if not isinstance(value, list | tuple):
+        value = [value]
+    if not any(isinstance(row, list | tuple | np.ndarray) for row in value):
+        value = [value]
+    rows = [[to_number(entry) for entry in _as_list(row)] for row in value]
+    check_rectangular(rows)
+    if not rows[0]:
+        raise ScenarioError("This is empty. Give at least one number.")
+    return tuple(tuple(row) for row in rows)
+
+
+def to_vector(value: Any) -> tuple[float, ...]:
+    rows = to_rows(value)
+    if len(rows) > 1 and len(rows[0]) > 1:
+        raise ScenarioError(f"Expected a list of numbers, found a {len(rows)}×{len(rows[0])} matrix.")
+    return tuple(entry for row in rows for entry in row)
+
+
+def _to_one_or_many(value: Any) -> float | tuple[float, ...]:
+    numbers = to_vector(value)
+    return numbers[0] if len(numbers) == 1 else numbers
+
+
+def _to_spread(value: Any) -> float | tuple[float, ...] | Rows:
+    rows = to_rows(value)
+    return rows if len(rows) > 1 and len(rows[0]) > 1 else _to_one_or_many(rows)
+
+
+def _as_list(value: Any) -> list[Any]:
+    value = _plain(value)
+    return list(value) if isinstance(value, list | tuple) else [value]
+
+
+def _to_pole(value: Any) -> complex:
+    if isinstance(value, list | tuple) and len(value) == 2:
+        return complex(to_number(value[0]), to_number(value[1]))
+    if isinstance(value, complex) or (isinstance(value, str) and value.endswith(("i", "j"))):
+        try:
+            pole = complex(str(value).replace("−", "-").replace(" ", "").replace("i", "j"))
+        except ValueError:
+            raise ScenarioError(f"Expected a pole such as -3 or -1+2i, found {shown(value)}.") from None
+        return complex(to_number(pole.real), to_number(pole.imag))
+    return complex(to_number(value))
+
+
+def _to_poles(value: Any) -> tuple[complex, ...]:
+    if isinstance(value, str):
+        joined = re.sub(r"(?<=\d) ([+-]) (?=[\d.]+[ij])", r"\1", value)
+        value = re.sub(r"[,;\[\]]", " ", joined).split()
+    poles = tuple(_to_pole(pole) for pole in _as_list(value))
+    if not np.allclose(np.sort_complex(poles), np.sort_complex(np.conj(poles)), rtol=1e-9, atol=0):
+        raise ScenarioError("Complex poles come in pairs. Give both, as in -1+2i, -1-2i.")
+    return poles
+
+
+def _poles_as_data(poles: tuple[complex, ...]) -> list[float | str]:
+    return [f"{pole.real!r}{pole.imag:+}i" if pole.imag else pole.real for pole in poles]
+
+
+def _to_names(value: Any) -> list[Any]:
+    """Typed names are separated by commas, except those inside brackets as in A[1,1]."""
+    if isinstance(value, str):
+        value = re.findall(r"(?:\[[^\[\]]*\]|\([^()]*\)|[^,\n])+|(?<=,)(?=,)", value)
+    return [name.strip() if isinstance(name, str) else name for name in _as_list(value)]
+
+
+def _to_mapping(value: Any) -> Any:
+    """Typed entries read `name = value`, one to a line or separated by semicolons."""
+    if not isinstance(value, str):
+        return dict(value) if isinstance(value, Mapping) else value
+    entries = {}
+    for line in filter(str.strip, re.split(r"[;\n]", value)):
+        name, equals, text = (part.strip() for part in line.partition("="))
+        if not equals or not name:
+            raise ScenarioError(f"Expected name = value, found {shown(line.strip())}.")
+        if name in entries:
+            raise ScenarioError(f"{shown(name)} is given twice. Keep one.")
+        entries[name] = text
+    return entries
+
+
+Number = Annotated[float, BeforeValidator(to_number), Shape("number")]
+AnyNumber = Annotated[float, BeforeValidator(to_any_number), Shape("number")]
+Whole = Annotated[int, BeforeValidator(to_whole), Shape("whole number")]
+Vector = Annotated[tuple[float, ...], BeforeValidator(to_vector), Shape("list of numbers")]
+OneOrMany = Annotated[float | tuple[float, ...], BeforeValidator(_to_one_or_many), Shape("number or list")]
+Matrix = Annotated[Rows, BeforeValidator(to_rows), Shape("matrix")]
+Spread = Annotated[float | tuple[float, ...] | Rows, BeforeValidator(_to_spread), Shape("covariance")]
+Poles = Annotated[
+    tuple[complex, ...],
+    PlainValidator(_to_poles, json_schema_input_type=list[float | str]),
+    PlainSerializer(_poles_as_data),
+    Shape("list of poles"),
+]
+Names = Annotated[tuple[str, ...], BeforeValidator(_to_names), Shape("list of names")]
+Columns = Annotated[tuple[str | int, ...], BeforeValidator(_to_names), Shape("list of columns")]
+NamedNumbers = Annotated[dict[str, Number], BeforeValidator(_to_mapping), Shape("named values")]
+NamedLists = Annotated[dict[str, Vector], BeforeValidator(_to_mapping), Shape("named values")]

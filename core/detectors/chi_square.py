@@ -1,0 +1,42 @@
+"""The χ² test on innovations, after Mehra and Peschon (1971)."""
+
+from typing import Literal
+
+import numpy as np
+from scipy.special import chdtri
+
+from core.declare.values import Number
+from core.detectors.base import Watcher, alarms, false_alarm_setting
+from core.estimators.base import Design, Output, Readings
+from core.model import Model
+from core.numerics.arrays import Array
+
+
+class ChiSquare(Watcher):
+    """Alarms on each sample whose normalised innovation is larger than noise would make it."""
+
+    label = "χ² detector"
+
+    kind: Literal["chi_square"] = "chi_square"
+    false_alarm_rate: Number = false_alarm_setting()
+
+    def design(self, model: Model) -> Design:
+        return ChiSquareDesign(self.false_alarm_rate)
+
+
+def chi_square_threshold(residuals: Array, rate: float) -> Array:
+    """For each row, with as many degrees of freedom as it has readings."""
+    freedoms, row = np.unique((~np.isnan(residuals)).sum(axis=1), return_inverse=True)
+    return np.asarray(chdtri(np.maximum(freedoms, 1), rate)[row])
+
+
+class ChiSquareDesign(Design):
+    def __init__(self, rate: float) -> None:
+        self.rate = rate
+
+    def start(self) -> None:
+        return None
+
+    def advance(self, state: None, readings: Readings) -> tuple[Output, None]:
+        threshold = chi_square_threshold(readings.watched["innovation"], self.rate)
+        return alarms(readings.watched["nis"], threshold), None

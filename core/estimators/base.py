@@ -1,0 +1,93 @@
+"""The seam between methods and the rest: design once on the model, then advance through blocks of samples."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from core.declare.spec import Spec, setting
+from core.estimators.guarantee import Guarantee, Situation
+from core.model import Model
+from core.numerics.arrays import Array
+
+Output: TypeAlias = dict[str, Array]
+"""Named arrays with time along the first axis: the estimate `x`, and whatever evidence the method has."""
+
+
+@dataclass(frozen=True, eq=False)
+class Readings:
+    """All that a method sees of a run: commands and readings less their offsets, NaN where missing."""
+
+    t: Array
+    u: Array
+    y: Array
+    watched: Mapping[str, Array] = field(default_factory=dict)
+    """For a detector, the output of the estimator that it watches."""
+
+    def __len__(self) -> int:
+        return len(self.t)
+
+    def __getitem__(self, part: slice) -> "Readings":
+        watched = {key: values[part] for key, values in self.watched.items()}
+        return Readings(self.t[part], self.u[part], self.y[part], watched)
+
+
+class Cost(NamedTuple):
+    """A rough price, known before the design."""
+
+    seconds: float
+    bytes: float
+    remedy: str = ""
+
+
+class Design(ABC):
+    """Gains fixed on a model. It never changes, so it can be cached and shared."""
+
+    legend: Mapping[str, Sequence[str]] = {}
+    """Names for the columns of the evidence."""
+    note: str = ""
+    """What the user should know about this design."""
+
+    @abstractmethod
+    def start(self) -> Any:
+        """The state before the first sample."""
+
+    @abstractmethod
+    def advance(self, state: Any, readings: Readings) -> tuple[Output, Any]:
+        """The output for a block and the state after it. Leaves `state` as it was."""
+
+    def guarantee(self, situation: Situation) -> Guarantee:
+        return Guarantee(None, "This method promises nothing.")
+
+
+class Method(Spec):
+    """The settings of an estimator or a detector."""
+
+    kind: str
+    name: str | None = setting(
+        None, "Name", "Its name in charts and results.", automatic="the kind", advanced=True, max_length=80
+    )
+
+    @property
+    def title(self) -> str:
+        return self.name or self.kind
+
+    @abstractmethod
+    def design(self, model: Model) -> Design:
+        """Raises ScenarioError, with the reason and a remedy, where the method does not fit."""
+
+    def cost(self, model: Model, samples: int) -> Cost:
+        width = model.states + model.sensors
+        return Cost(samples * (2e-6 + 2e-8 * width), 32.0 * samples * width)
+
+
+class Estimator(Method):
+    pass
+
+
+def joined(outputs: Sequence[Output]) -> Output:
+    if len(outputs) == 1:
+        return outputs[0]
+    return {key: np.concatenate([output[key] for output in outputs]) for key in outputs[0]}

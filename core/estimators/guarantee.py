@@ -1,0 +1,58 @@
+"""Whether a method's assumptions hold. Judged after the run, so the facts never reach an estimate."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from core.declare.channels import channel_text
+
+
+class Guarantee(NamedTuple):
+    holds: bool | None
+    reason: str
+
+
+@dataclass(frozen=True)
+class Situation:
+    """What really happened in a run. Channels count from 0."""
+
+    attacked_sensors: frozenset[int] = frozenset()
+    attacked_actuators: frozenset[int] = frozenset()
+    disturbed_sensors: frozenset[int] = frozenset()
+    disturbed_states: bool = False
+    noisy: bool = False
+    model_error: str = ""
+    """Why the model is not the true plant, if it is not."""
+
+    @property
+    def false_sensors(self) -> frozenset[int]:
+        return self.attacked_sensors | self.disturbed_sensors
+
+    def unknown_dynamics(self) -> str:
+        """Why the model cannot predict the next state, if it cannot."""
+        if self.attacked_actuators:
+            return f"It trusts the commands, but {named('actuator', self.attacked_actuators)} attacked."
+        if self.disturbed_states:
+            return "A disturbance that it does not know moves the plant."
+        return self.model_error
+
+    def anything_unknown(self) -> str:
+        """The objection to a method that believes every reading and command, if there is one."""
+        if self.attacked_sensors:
+            return f"It trusts every sensor, but {named('sensor', self.attacked_sensors)} attacked."
+        if self.disturbed_sensors:
+            return f"It trusts every sensor, but {named('sensor', self.disturbed_sensors)} disturbed."
+        return self.unknown_dynamics()
+
+    @property
+    def outcome(self) -> str:
+        return "the error settles at the level of the noise" if self.noisy else "the error dies out"
+
+
+def named(noun: str, channels: frozenset[int]) -> str:
+    """ "sensor 2 is" or "sensors 2, 5 are"."""
+    text = channel_text(channels, most=6)
+    return f"{noun} {text} is" if len(channels) == 1 else f"{noun}s {text} are"
+
+
+def judged(objection: str, promise: str) -> Guarantee:
+    return Guarantee(False, objection) if objection else Guarantee(True, promise)

@@ -1,0 +1,53 @@
+"""Kalman's filter."""
+
+from typing import Literal
+
+from core.estimators.base import Cost, Design, Estimator, Output, Readings
+from core.estimators.guarantee import Guarantee, Situation, judged
+from core.estimators.kalman.linear_filter import Belief, LinearFilter
+from core.estimators.kalman.settings import GaussianSettings
+from core.estimators.poles import blindness
+from core.model import Model
+from core.numerics.observability import is_detectable
+
+_SAMPLES_TO_SETTLE = 3000
+
+
+class Kalman(GaussianSettings, Estimator):
+    """The least-variance estimate under Gaussian noise. It trusts every sensor and skips missing readings."""
+
+    label = "Kalman filter"
+
+    kind: Literal["kalman"] = "kalman"
+
+    def design(self, model: Model) -> Design:
+        return KalmanDesign(model, LinearFilter(model.linear, self.assumed_noise(model)), self.prior(model))
+
+    def cost(self, model: Model, samples: int) -> Cost:
+        base = super().cost(model, samples)
+        return Cost(base.seconds + min(samples, _SAMPLES_TO_SETTLE) * update_seconds(model), base.bytes)
+
+
+def update_seconds(model: Model) -> float:
+    return 4e-5 + 4e-9 * model.states**2 * (model.states + model.sensors)
+
+
+class KalmanDesign(Design):
+    def __init__(self, model: Model, recursion: LinearFilter, prior: Belief) -> None:
+        self.model, self.recursion, self.prior = model, recursion, prior
+        self.note = blindness(model)
+
+    def start(self) -> Belief:
+        return self.prior
+
+    def advance(self, state: Belief, readings: Readings) -> tuple[Output, Belief]:
+        return self.recursion.advance(state, readings)
+
+    def objection(self, situation: Situation) -> str:
+        if not is_detectable(self.model.linear.A, self.model.linear.C):
+            return "The sensors miss a part of the state that does not die out."
+        return situation.anything_unknown() or self.model.beyond_linear()
+
+    def guarantee(self, situation: Situation) -> Guarantee:
+        promise = "Nothing is attacked and the plant is linear: if Q and R are right, no filter does better."
+        return judged(self.objection(situation), promise)

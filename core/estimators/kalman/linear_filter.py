@@ -1,0 +1,126 @@
+"""Kalman's recursion on a linear model, for one filter or a batch along the leading axes of the matrices."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from core.estimators.base import Output, Readings, joined
+from core.estimators.kalman.update import Correction, Sensing, correct, predict
+from core.model import LinearSystem, NoiseModel
+from core.numerics.arrays import Array, apply, runs
+from core.numerics.recursion import propagate
+
+_SETTLED = 1e-13
+_CHECK_EVERY = 8
+_BATCH_ELEMENTS = 2**21
+_MOST_SENSORS_FOR_FULL_COVARIANCE = 32
+
+
+class Belief(NamedTuple):
+    """The prior for the next sample."""
+
+    mean: Array
+    root: Array
+
+
+class LinearFilter:
+    """The covariance does not depend on the readings, so it runs ahead; once it settles the gain is reused."""
+
+    def __init__(self, system: LinearSystem, noise: NoiseModel) -> None:
+        self.system, self.noise = system, noise
+        self._all_sensors = Sensing(noise, np.ones(system.C.shape[-2], bool))
+
+    def advance(self, belief: Belief, readings: Readings) -> tuple[Output, Belief]:
+        outputs = []
+        for output, belief in self.stretches(belief, readings):  # noqa: B020, B007
+            outputs.append(output)
+        return joined(outputs), belief
+
+    def stretches(self, belief: Belief, readings: Readings) -> Iterator[tuple[Output, Belief]]:
+        """The output in pieces of bounded size."""
+        longest = max(_BATCH_ELEMENTS // (self.system.C.size + self.system.A.size), 1)
+        for start, stop in runs(np.isnan(readings.y)):
+            seen = ~np.isnan(readings.y[start])
+            sensing = self._all_sensors if seen.all() else Sensing(self.noise, seen)
+            readout = sensing.whitened_readout(self.system.C)
+            settled = False
+            while start < stop:
+                count = min(stop - start, longest)
+                if settled:
+                    priors = self._widened(belief.root)
+                    correction, root = correct(priors, readout), belief.root
+                else:
+                    priors, correction, root, settled = self._covariances(belief.root, readout, sensing, count)
+                    count = len(priors)
+                output, mean = self._means(belief.mean, readings[start : start + count], sensing, correction)
+                belief = Belief(mean, root)
+                yield output | self._spreads(priors, correction, output["x"].shape[:-1]), belief
+                start += count
+
+    def _widened(self, root: Array) -> Array:
+        """The covariance that the correction starts from."""
+        return root
+
+    def _covariances(
+        self, root: Array, readout: Array, sensing: Sensing, count: int
+    ) -> tuple[Array, Correction, Array, bool]:
+        priors, corrections, settled = [], [], False
+        while len(priors) < count and not settled:
+            priors.append(self._widened(root))
+            corrections.append(correct(priors[-1], readout))
+            previous, root = root, predict(corrections[-1].root, self.system.A, sensing.process_root)
+            settled = len(priors) % _CHECK_EVERY == 1 and _same_covariance(previous, root)
+        stacked = Correction(*(np.array(part) for part in zip(*corrections, strict=True)))
+        return np.array(priors), stacked, root, settled
+
+    def _means(
+        self, mean: Array, readings: Readings, sensing: Sensing, correction: Correction
+    ) -> tuple[Output, Array]:
+        system = self.system
+        batch = (slice(None),) + (None,) * (mean.ndim - 1)
+        u = readings.u[batch]
+        y = readings.y[batch] - apply(system.D, u)
+        white, readout, gain = sensing.whitened(y), sensing.whitened_readout(system.C), correction.gain()
+        forward = system.A @ gain
+        closed, drive = system.A - forward @ readout, apply(system.B, u) + apply(forward, white)
+        if closed.ndim == system.A.ndim:
+            means = propagate(closed, drive, mean)
+        else:
+            means = np.empty((len(drive) + 1, *mean.shape))
+            means[0] = mean
+            for k in range(len(drive)):
+                means[k + 1] = apply(closed[k], means[k]) + drive[k]
+        predicted = means[:-1]
+        surprise = white - apply(readout, predicted)
+        nis = correction.nis(surprise)
+        return {
+            "x": predicted + apply(gain, surprise),
+            "predicted": predicted,
+            "innovation": y - apply(system.C, predicted),
+            "nis": nis,
+            "log_likelihood": sensing.log_likelihood(correction, nis),
+        }, means[-1]
+
+    def _spreads(self, priors: Array, correction: Correction, leading: tuple[int, ...]) -> Output:
+        spreads = covariance_evidence(self.system.C @ priors, correction.root, self.noise)
+        return {
+            key: np.broadcast_to(values, leading + values.shape[-(1 if key == "std" else 2) :])
+            for key, values in spreads.items()
+        }
+
+
+def covariance_evidence(output_root: Array, posterior_root: Array, noise: NoiseModel) -> Output:
+    evidence = {
+        "std": np.sqrt((posterior_root**2).sum(axis=-1)),
+        "covariance": posterior_root @ posterior_root.mT,
+    }
+    if output_root.shape[-2] <= _MOST_SENSORS_FOR_FULL_COVARIANCE:
+        evidence["innovation_covariance"] = output_root @ output_root.mT + noise.sensor.matrix
+    return evidence
+
+
+def _same_covariance(root: Array, other: Array) -> bool:
+    scale = np.sqrt((root**2).sum(axis=-1))
+    allowed = _SETTLED * scale[..., :, None] * scale[..., None, :]
+    return bool((np.abs(root @ root.mT - other @ other.mT) <= allowed).all())

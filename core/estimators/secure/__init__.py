@@ -1,0 +1,1 @@
+"""Estimators that survive false readings from some of the sensors."""

@@ -1,0 +1,105 @@
+"""Building a multi-observer from its plan, and judging its guarantee."""
+
+import numpy as np
+
+from core.errors import Inapplicable, counted
+from core.estimators.base import Design, Output, Readings
+from core.estimators.guarantee import Guarantee, Situation, judged, named
+from core.estimators.poles import ILL_CONDITIONED, blindness
+from core.estimators.secure.architectures import ARCHITECTURES, Observers
+from core.estimators.secure.bank_plan import BankPlan, every_subset_sees
+from core.estimators.secure.selection import BankState, Selection
+from core.estimators.secure.subset_gains import subset_gains
+from core.estimators.secure.subsets import SubsetNames, all_subsets, inner_positions
+from core.estimators.secure.suspicion import Suspicion
+from core.model import Model
+from core.numerics.arrays import Array
+from core.numerics.observability import SensorViews
+from core.numerics.placement import PlacementError
+
+
+class BankDesign(Design):
+    def __init__(
+        self, model: Model, plan: BankPlan, views: SensorViews, poles: Array, shared: Array | None, *, insist: bool
+    ) -> None:
+        self.model, self.plan, self.poles, self._shared = model, plan, poles, shared
+        voters = plan.voters
+        subsets, checks = (all_subsets(voters.count, size) for size in (plan.subset_size, plan.check_size))
+        sensors = [voters.members[each].reshape(len(each), -1) for each in (subsets, checks)]
+        gains = np.concatenate([self._gains(views, each, insist) for each in sensors])
+        closed = model.linear.A - gains[..., : model.sensors] @ model.linear.C
+        force_sensors, force_source = self._force_sources(sensors, len(gains))
+        spring_gain = model.springs.gain if model.springs else None
+        bank = ARCHITECTURES[plan.architecture](Observers(closed, gains, spring_gain, force_source, poles))
+        places = np.ascontiguousarray(inner_positions(subsets, voters.count, plan.check_size).T)
+        slowest = float(np.abs(np.linalg.eigvals(closed[len(subsets) :])).max())
+        self._selection = Selection(model, bank, sensors[0], places, force_sensors, Suspicion(model, slowest))
+        self._witnesses_see = every_subset_sees(views, voters, plan.check_size, fully=False)
+        prefix = "" if voters.size == 1 else "groups "
+        self.legend = {
+            "scores": SubsetNames(subsets, voters.count, prefix),
+            "witnesses": SubsetNames(checks, voters.count, prefix),
+        }
+        self.note = blindness(model)
+
+    def _gains(self, views: SensorViews, sensors: Array, insist: bool) -> Array:
+        """On η = [y − D u; u], with exact zeros for the sensors outside each subset."""
+        system = self.model.linear
+        try:
+            own = subset_gains(system.A, system.C, views, sensors, self.poles, insist=insist)
+        except PlacementError:
+            raise Inapplicable(ILL_CONDITIONED, "poles") from None
+        gains = np.zeros((len(sensors), self.model.states, self.model.sensors + self.model.inputs))
+        for place in range(sensors.shape[1]):
+            gains[np.arange(len(sensors)), :, sensors[:, place]] += own[..., place]
+        gains[..., self.model.sensors :] = system.B
+        return gains
+
+    def _force_sources(self, sensors: list[Array], observers: int) -> tuple[Array, Array]:
+        """The distinct choices of one sensor per mass, and which each observer takes its spring forces from."""
+        masses = self.model.group_size
+        if self._shared is not None or not self.model.springs:
+            shared = np.arange(masses) if self._shared is None else self._shared
+            return shared[None], np.zeros(observers, int)
+        choices = []
+        for own in sensors:
+            reads = own[:, None, :] % masses == np.arange(masses)[:, None]
+            choices.append(np.where(reads.any(axis=2), np.take_along_axis(own, reads.argmax(axis=2), axis=1), -1))
+        distinct, source = np.unique(np.concatenate(choices), axis=0, return_inverse=True)
+        return distinct, source
+
+    def start(self) -> BankState:
+        return self._selection.start()
+
+    def advance(self, state: BankState, readings: Readings) -> tuple[Output, BankState]:
+        return self._selection.advance(state, readings)
+
+    def guarantee(self, situation: Situation) -> Guarantee:
+        tally = self.plan.voters.tally(situation.false_sensors)
+        promise = f"{tally} and it outvotes up to {self.plan.tolerated}, so {situation.outcome}."
+        return judged(self._objection(situation), promise)
+
+    def _objection(self, situation: Situation) -> str:
+        plan, voters = self.plan, self.plan.voters
+        spoiled, tally = voters.spoiled(situation.false_sensors), voters.tally(situation.false_sensors)
+        if not self._witnesses_see:
+            return f"Some set of {counted(plan.check_size, voters.noun)} does not observe the plant. Raise check_size."
+        if 2 * spoiled >= voters.count:
+            return f"{tally}; voting needs an honest majority."
+        if spoiled > voters.count - plan.subset_size:
+            return f"{tally}, but it was designed for {voters.count - plan.subset_size}."
+        if spoiled > plan.tolerated:
+            return (
+                f"{tally}, so a subset of {plan.subset_size} may hold fewer than the {plan.check_size} honest "
+                f"{voters.noun}s that a check needs."
+            )
+        return situation.unknown_dynamics() or self._force_objection(situation)
+
+    def _force_objection(self, situation: Situation) -> str:
+        if self.model.springs and self._shared is not None:
+            false = situation.false_sensors & set(self._shared.tolist())
+            if false:
+                return f"Every observer takes its spring forces from the same sensors, and {named('sensor', false)} false."
+        elif self.model.springs and (self._selection.force_sensors < 0).any():
+            return "Some subsets lack a sensor on one mass, so their spring forces are wrong. Group the sensors."
+        return self.model.beyond_linear(injects=True)

@@ -1,0 +1,84 @@
+"""The voters of a secure estimator: single sensors, or aggregate sensors that read every mass once."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from math import prod
+from typing import Any, Literal
+
+import numpy as np
+
+from core.declare.spec import setting
+from core.errors import Inapplicable, counted
+from core.model import Model
+from core.numerics.arrays import Array
+
+Grouping = Literal["none", "strict", "loose"]
+
+
+def grouping_setting(default: str | None) -> Any:
+    return setting(
+        default,
+        "Grouping",
+        "Let groups of one sensor per mass vote, each with its own spring forces: "
+        "strict takes neighbours (SAMO), loose every combination (LAMO).",
+    )
+
+
+@dataclass(frozen=True)
+class Voters:
+    grouping: str
+    sensors: int
+    size: int
+
+    @classmethod
+    def of(cls, model: Model, grouping: str) -> "Voters":
+        size = 1 if grouping == "none" else model.group_size
+        if model.sensors < size:
+            raise Inapplicable(
+                f"A group needs a sensor on each of the {size} masses, but the plant has "
+                f"{counted(model.sensors, 'sensor')}. Add sensors.",
+                "grouping",
+            )
+        return cls(grouping if size > 1 else "none", model.sensors, size)
+
+    @property
+    def noun(self) -> str:
+        return "sensor" if self.size == 1 else "group"
+
+    @property
+    def _per_mass(self) -> list[range]:
+        return [range(mass, self.sensors, self.size) for mass in range(self.size)]
+
+    @property
+    def count(self) -> int:
+        return prod(map(len, self._per_mass)) if self.grouping == "loose" else self.sensors // self.size
+
+    @cached_property
+    def members(self) -> Array:
+        """The sensors of each voter, one voter to a row."""
+        if self.grouping == "loose":
+            return np.stack(np.meshgrid(*self._per_mass, indexing="ij"), axis=-1).reshape(-1, self.size)
+        return np.arange(self.count * self.size).reshape(-1, self.size)
+
+    @property
+    def _reach(self) -> int:
+        """The most voters that one sensor belongs to."""
+        return self.count // min(map(len, self._per_mass)) if self.grouping == "loose" else 1
+
+    def most_spoiled(self, attacked: int) -> int:
+        return min(attacked * self._reach, self.count)
+
+    def most_survivable(self) -> int:
+        """The most attacked sensors that always leave a majority of the voters honest."""
+        return (self.count - 1) // 2 // self._reach
+
+    def spoiled(self, sensors: frozenset[int]) -> int:
+        if self.grouping == "loose":
+            return self.count - prod(sum(s not in sensors for s in own) for own in self._per_mass)
+        return int(np.isin(self.members, list(sensors)).any(axis=1).sum())
+
+    def tally(self, sensors: frozenset[int]) -> str:
+        """ "2 of 5 sensors are false" or the same of groups."""
+        spoiled = self.spoiled(sensors)
+        state = "false" if self.size == 1 else "spoiled"
+        return f"{spoiled:,} of {counted(self.count, self.noun)} {'is' if spoiled == 1 else 'are'} {state}"

@@ -1,0 +1,106 @@
+"""The multi-observer of Chong, Wakaiki and Hespanha (2015), with Gootzen's extensions to hardening springs."""
+
+from typing import Literal
+
+import numpy as np
+
+from core.declare.channels import Channels, channel_indices
+from core.declare.spec import setting
+from core.declare.values import Poles, Whole
+from core.errors import Inapplicable, counted
+from core.estimators.base import Cost, Design, Estimator
+from core.estimators.poles import blindness, observer_poles, poles_setting
+from core.estimators.secure.bank_design import BankDesign
+from core.estimators.secure.bank_plan import BankPlan, smallest_check_size, subset_size_for
+from core.estimators.secure.grouping import Grouping, Voters, grouping_setting
+from core.model import Model
+from core.numerics.arrays import Array
+from core.numerics.observability import SensorViews, is_detectable
+
+
+class MultiObserver(Estimator):
+    """One observer for each subset of J sensors and of P sensors. The J-estimate that lies closest to the
+    P-estimates inside it wins, so up to M false sensors are outvoted if 2M < N.
+    """
+
+    label = "Multi-observer"
+
+    kind: Literal["multi_observer"] = "multi_observer"
+    max_attacked: Whole | None = setting(
+        None, "Most attacked M", "How many false sensors to design for.", automatic="the most possible", ge=0
+    )
+    poles: Poles | None = poles_setting()
+    architecture: Literal["3d"] = setting("3d", "Architecture", "How the bank is stored.")
+    grouping: Grouping = grouping_setting("none")
+    subset_size: Whole | None = setting(
+        None, "Subset size J", "Sensors or groups in each candidate.", automatic="N − M", ge=1, advanced=True
+    )
+    check_size: Whole | None = setting(
+        None, "Check size P", "Sensors or groups in each witness.", automatic="the least that observes", ge=1, advanced=True
+    )
+    injection: Literal["shared", "per_observer"] = setting(
+        "shared",
+        "Spring forces",
+        "With hardening springs and no groups: all observers take them from the same sensors, or each from its own.",
+        advanced=True,
+    )
+    injection_sensors: Channels | None = setting(
+        None, "Shared sensors", "One per mass, for the shared spring forces.", automatic="the first", advanced=True
+    )
+
+    def cost(self, model: Model, samples: int) -> Cost:
+        voters = Voters.of(model, self.grouping)
+        return self._sized(voters, self._subset_sizes(voters)[0], self.check_size or 1).cost(model, samples)
+
+    def design(self, model: Model) -> Design:
+        self.cost(model, 0)
+        if not is_detectable(model.linear.A, model.linear.C):
+            raise Inapplicable(blindness(model))
+        views = SensorViews(model.linear.A, model.linear.C)
+        plan = self._plan(Voters.of(model, self.grouping), views)
+        plan.cost(model, 0)
+        shared = self._shared_sensors(model) if self.injection == "shared" and self.grouping == "none" else None
+        poles = observer_poles(self.poles, model)
+        return BankDesign(model, plan, views, poles, shared, insist=self.poles is not None)
+
+    def _subset_sizes(self, voters: Voters) -> list[int]:
+        """The sizes J to try, most protective first."""
+        if self.subset_size is not None:
+            return [self.subset_size]
+        if self.max_attacked is not None:
+            return [subset_size_for(voters, self.max_attacked)]
+        return [subset_size_for(voters, attacked) for attacked in range(voters.most_survivable(), -1, -1)]
+
+    def _sized(self, voters: Voters, subset_size: int, check_size: int) -> BankPlan:
+        if subset_size > voters.count:
+            limit = counted(voters.count, voters.noun)
+            raise Inapplicable(f"Expected at most the {limit}; found {subset_size}.", "subset_size")
+        if check_size > subset_size:
+            raise Inapplicable(f"Expected at most J = {subset_size}; found {check_size}.", "check_size")
+        return BankPlan(voters, subset_size, check_size, self.architecture)
+
+    def _plan(self, voters: Voters, views: SensorViews) -> BankPlan:
+        sizes = self._subset_sizes(voters)
+        for size in sizes:
+            guaranteed_up_to = 2 * size - voters.count
+            check = self.check_size or smallest_check_size(views, voters, guaranteed_up_to)
+            if check is not None and (check <= guaranteed_up_to or size == sizes[-1]):
+                return self._sized(voters, size, check)
+        check = smallest_check_size(views, voters, sizes[-1])
+        if check is None:
+            raise Inapplicable(
+                f"Some set of {counted(sizes[-1], voters.noun)} does not observe the plant, so its observer "
+                "cannot be built. Lower max_attacked, or add sensors.",
+                "max_attacked",
+            )
+        return self._sized(voters, sizes[-1], check)
+
+    def _shared_sensors(self, model: Model) -> Array:
+        """The sensor of each mass that the spring forces come from; −1 for a mass that has none."""
+        masses = np.arange(model.group_size)
+        if self.injection_sensors is None or not model.springs:
+            return np.where(masses < model.sensors, masses, -1)
+        given = channel_indices(self.injection_sensors, model.sensors, "sensor", "injection_sensors", len(masses))
+        if sorted(given % len(masses)) != list(masses):
+            raise Inapplicable(f"Expected one sensor on each of the {len(masses)} masses.", "injection_sensors")
+        return given[np.argsort(given % len(masses))]

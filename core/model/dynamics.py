@@ -1,0 +1,83 @@
+"""How a plant moves from one sample to the next, in deviations from its offsets."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from core.errors import ScenarioError
+from core.numerics.arrays import Array, first_escape
+from core.numerics.recursion import propagate
+from core.numerics.sampling import integrate, zero_order_hold
+
+
+@dataclass(frozen=True, eq=False)
+class LinearSystem:
+    A: Array
+    B: Array
+    C: Array
+    D: Array
+
+    def sampled(self, dt: float) -> "LinearSystem":
+        """Exact for inputs held between samples."""
+        A, B = zero_order_hold(self.A, self.B, dt)
+        if not (np.isfinite(A).all() and np.isfinite(B).all()):
+            raise ScenarioError(
+                f"The plant grows past every number within one sample of {dt:g} s. Shorten dt or check its values."
+            )
+        return LinearSystem(A, B, self.C, self.D)
+
+
+class Dynamics(ABC):
+    @abstractmethod
+    def step(self, x: Array, u: Array, t: float, push: Array) -> Array:
+        """The next state. `push` is a disturbance on ẋ, or on x⁺ in discrete time."""
+
+    @abstractmethod
+    def outputs(self, x: Array, u: Array, t: Array) -> Array:
+        """The readings for a block of samples."""
+
+    def trajectory(self, x: Array, u: Array, t: Array, push: Array, noise: Array) -> Array:
+        """States at t[0] … t[-1] and one sample later; NaN once the state has escaped."""
+        states = np.full((len(t) + 1, len(x)), np.nan)
+        states[0] = x
+        for k, time in enumerate(t):
+            states[k + 1] = self.step(states[k], u[k], time, push[k]) + noise[k]
+            if first_escape(states[k + 1 : k + 2]) is not None:
+                break
+        return states
+
+
+@dataclass(frozen=True, eq=False)
+class LinearDynamics(Dynamics):
+    system: LinearSystem
+    continuous: LinearSystem | None
+    dt: float
+
+    @cached_property
+    def _push_gain(self) -> Array:
+        identity = np.eye(len(self.system.A))
+        return zero_order_hold(self.continuous.A, identity, self.dt)[1] if self.continuous else identity
+
+    def step(self, x: Array, u: Array, t: float, push: Array) -> Array:
+        return self.system.A @ x + self.system.B @ u + self._push_gain @ push
+
+    def outputs(self, x: Array, u: Array, t: Array) -> Array:
+        return x @ self.system.C.T + u @ self.system.D.T
+
+    def trajectory(self, x: Array, u: Array, t: Array, push: Array, noise: Array) -> Array:
+        return propagate(self.system.A, u @ self.system.B.T + push @ self._push_gain.T + noise, x)
+
+
+class Flow(Dynamics):
+    """Nonlinear dynamics in continuous time."""
+
+    dt: float
+
+    @abstractmethod
+    def rate(self, x: Array, u: Array, t: float) -> Array:
+        """ẋ."""
+
+    def step(self, x: Array, u: Array, t: float, push: Array) -> Array:
+        return integrate(lambda time, state: self.rate(state, u, time) + push, x, t, self.dt)

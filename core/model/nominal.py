@@ -1,0 +1,88 @@
+"""The model that estimators are designed on. It holds no state, attack or schedule of the true plant."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from core.model.dynamics import Dynamics, LinearDynamics, LinearSystem
+from core.model.springs import Springs
+from core.numerics.arrays import Array
+from core.numerics.covariance import Covariance
+
+PROCESS_FLOOR = 1e-8
+SENSOR_FLOOR = 1e-6
+
+
+class Label(NamedTuple):
+    name: str
+    unit: str = ""
+
+    def __str__(self) -> str:
+        return f"{self.name} ({self.unit})" if self.unit else self.name
+
+
+class Labels(NamedTuple):
+    states: tuple[Label, ...]
+    inputs: tuple[Label, ...]
+    sensors: tuple[Label, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class NoiseModel:
+    """Covariances per sample, as the noise reaches the state and the readings."""
+
+    process: Covariance
+    sensor: Covariance
+
+    @classmethod
+    def silent(cls, states: int, sensors: int) -> "NoiseModel":
+        return cls(Covariance(np.zeros(states)), Covariance(np.zeros(sensors)))
+
+    @property
+    def is_silent(self) -> bool:
+        return self.process.is_zero and self.sensor.is_zero
+
+    def floored(self) -> "NoiseModel":
+        """What filters and thresholds assume: without noise their equations would be singular."""
+        process = self.process.floored(PROCESS_FLOOR) if self.process.is_zero else self.process
+        return NoiseModel(process, self.sensor.floored(SENSOR_FLOOR))
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    dt: float
+    linear: LinearSystem
+    """Sampled. Of a nonlinear plant, the linear part."""
+    continuous: LinearSystem | None
+    dynamics: Dynamics
+    labels: Labels
+    noise: NoiseModel
+    input_offset: Array
+    output_offset: Array
+    springs: Springs | None = None
+    group_size: int = 1
+    """Sensor i is of kind i mod group_size, and that many neighbours make one aggregate sensor."""
+    suggested_poles: tuple[float, ...] | None = None
+
+    @property
+    def states(self) -> int:
+        return len(self.linear.A)
+
+    @property
+    def inputs(self) -> int:
+        return int(self.linear.B.shape[1])
+
+    @property
+    def sensors(self) -> int:
+        return len(self.linear.C)
+
+    @property
+    def is_linear(self) -> bool:
+        return isinstance(self.dynamics, LinearDynamics)
+
+    def beyond_linear(self, *, injects: bool = False) -> str:
+        """What a method built on `linear` leaves out, if anything. One that `injects` adds the spring forces."""
+        if self.is_linear or (injects and self.springs and self.sensors >= self.group_size):
+            return ""
+        return "It knows only the linear part of this plant."

@@ -1,0 +1,1 @@
+"""Linear algebra and integration that know nothing of scenarios."""

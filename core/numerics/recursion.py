@@ -1,0 +1,56 @@
+"""Linear recursions over long blocks in about 3 √T NumPy steps."""
+
+from collections.abc import Callable
+from math import isqrt
+
+import numpy as np
+
+from core.numerics.arrays import Array, apply
+
+_SHORT_BLOCK = 64
+_WIDE_STATE = 512
+# Jumping ahead by a power of the transition costs about this factor in rounding error.
+_LARGEST_JUMP = 1e4
+
+
+def propagate(transition: Array, drive: Array, start: Array) -> Array:
+    """States x[0] … x[T] of x⁺ = transition x + drive[k]. Axes between the first and last are a batch."""
+    if len(drive) > _SHORT_BLOCK and start.size < _WIDE_STATE:
+        with np.errstate(over="ignore", invalid="ignore"):
+            jump = np.linalg.matrix_power(transition, isqrt(len(drive)))
+        if np.abs(jump).max() < _LARGEST_JUMP:
+            return _in_pieces(lambda x: apply(transition, x), lambda x: apply(jump, x), drive, start)
+    return _one_by_one(lambda x: apply(transition, x), drive, start)
+
+
+def smooth(values: Array, memory: float, last: Array) -> Array:
+    """Exponential moving average along the first axis, continued from `last`."""
+    drive = (1 - memory) * values
+    if len(drive) <= _SHORT_BLOCK or last.size >= _WIDE_STATE:
+        return _one_by_one(lambda x: memory * x, drive, last)[1:]
+    jump = memory ** isqrt(len(drive))
+    return _in_pieces(lambda x: memory * x, lambda x: jump * x, drive, last)[1:]
+
+
+def _one_by_one(step: Callable[[Array], Array], drive: Array, start: Array) -> Array:
+    states = np.empty((len(drive) + 1, *drive.shape[1:]))
+    states[0] = start
+    for k in range(len(drive)):
+        np.add(step(states[k]), drive[k], out=states[k + 1, ...])
+    return states
+
+
+def _in_pieces(
+    step: Callable[[Array], Array], jump: Callable[[Array], Array], drive: Array, start: Array
+) -> Array:
+    """Find where each piece starts from the pieces' forced responses, then run all pieces side by side."""
+    count, shape = len(drive), drive.shape[1:]
+    length = isqrt(count)
+    padded = np.zeros(((count // length + 1) * length, *shape))
+    padded[:count] = drive
+    pieces = padded.reshape(-1, length, *shape).swapaxes(0, 1)
+    forced = np.zeros(pieces.shape[1:])
+    for row in pieces:
+        forced = step(forced) + row
+    starts = _one_by_one(jump, forced[:-1], start)
+    return _one_by_one(step, pieces[:-1], starts).swapaxes(0, 1).reshape(-1, *shape)[: count + 1]

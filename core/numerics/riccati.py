@@ -1,0 +1,59 @@
+"""Gains from the discrete Riccati equation."""
+
+import warnings
+
+import numpy as np
+from scipy.linalg import LinAlgWarning, solve_discrete_are
+
+from core.numerics.arrays import Array, spectral_radius, symmetric
+from core.numerics.observability import STABLE_RADIUS, observable_basis, row_basis, unit_rows
+from core.numerics.placement import PlacementError
+
+_LARGEST_GAIN = 1e3
+
+
+def steady_covariance(A: Array, C: Array, Q: Array, R: Array) -> Array:
+    """The steady prediction covariance of a Kalman filter. Raises LinAlgError where there is none."""
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore", LinAlgWarning)
+        try:
+            return np.asarray(solve_discrete_are(A.T, C.T, symmetric(Q), symmetric(R)))
+        except ValueError as error:
+            raise np.linalg.LinAlgError(str(error)) from error
+
+
+def predictor_gain(A: Array, C: Array, Q: Array, R: Array) -> Array:
+    P = steady_covariance(A, C, Q, R)
+    return np.linalg.solve(C @ P @ C.T + R, C @ P @ A.T).T
+
+
+def natural_rate(A: Array) -> float:
+    """How far a typical mode of the sampled A moves in one sample."""
+    modes = np.linalg.eigvals(A).astype(complex)
+    rates = np.abs(np.log(modes[np.abs(modes) > 1e-9]))
+    moving = rates[rates > 1e-6]
+    return float(min(np.median(moving), 0.3)) if len(moving) else 0.1
+
+
+def brisk_gain(A: Array, C: Array) -> Array:
+    """An observer gain that outpaces the plant as far as a moderate gain allows; for when no poles are given."""
+    seen = observable_basis(A, C)
+    if not len(seen):
+        return np.zeros(C.T.shape)
+    rate = natural_rate(A)
+    A, C = seen @ A @ seen.T, C @ seen.T
+    basis = row_basis(unit_rows(C))
+    best = None
+    for decay in rate * np.array([1.0, 0.5, 0.2, 0.05, 0.0]):
+        radius = np.exp(-decay)
+        try:
+            gain = radius * predictor_gain(A / radius, basis, rate**2 * np.eye(len(A)), np.eye(len(basis)))
+        except np.linalg.LinAlgError:
+            continue
+        if spectral_radius(A - gain @ basis) < STABLE_RADIUS:
+            best = gain
+            if np.abs(gain).max() < _LARGEST_GAIN * rate:
+                break
+    if best is None:
+        raise PlacementError
+    return seen.T @ best @ np.linalg.pinv(C @ basis.T)

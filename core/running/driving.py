@@ -1,0 +1,54 @@
+"""Driving one design through a whole trace, so that its failure stays its own."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from core.errors import Breakdown
+from core.estimators.base import Design, Output, Readings
+from core.numerics.arrays import chunks, first_escape
+
+# Evidence with a matrix per sample is dropped past this size; nothing essential depends on it.
+_MOST_BULKY_BYTES = 64e6
+
+
+class Drive(NamedTuple):
+    output: Output
+    """Full length. From the failure on, numbers are NaN, indices −1 and flags false."""
+    valid: int
+    reason: str
+
+
+def drive(design: Design, readings: Readings, block: int, progress: Callable[[float], None]) -> Drive:
+    state, output = design.start(), Output()
+    pending = list(chunks(len(readings), block))[::-1]
+    while pending:
+        part = pending.pop()
+        try:
+            piece, state = design.advance(state, readings[part])
+        except (Breakdown, np.linalg.LinAlgError) as error:
+            if part.stop - part.start == 1:
+                return Drive(output, part.start, str(error) if isinstance(error, Breakdown) else "")
+            # States are immutable, so the failing sample can be found by halving the block.
+            middle = (part.start + part.stop) // 2
+            pending += [slice(middle, part.stop), slice(part.start, middle)]
+            continue
+        escape = first_escape(piece["x"]) if "x" in piece else None
+        stop = part.stop if escape is None else part.start + escape
+        output = output or _allocated(piece, len(readings))
+        for key, values in output.items():
+            values[part.start : stop] = piece[key][: stop - part.start]
+        if escape is not None:
+            return Drive(output, stop, "")
+        progress(stop / len(readings))
+    return Drive(output, len(readings), "")
+
+
+def _allocated(piece: Output, samples: int) -> Output:
+    fillers = {"f": np.nan, "i": -1, "b": False}
+    return {
+        key: np.full((samples, *values.shape[1:]), fillers[values.dtype.kind], values.dtype)
+        for key, values in piece.items()
+        if values.ndim < 3 or values[0].nbytes * samples <= _MOST_BULKY_BYTES
+    }

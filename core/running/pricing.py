@@ -1,0 +1,66 @@
+"""What a scenario will cost, known before anything is designed or simulated."""
+
+from core.errors import Inapplicable, ScenarioError, byte_size
+from core.estimators.base import Cost, Method
+from core.model import Model
+from core.scenario.scenario import Scenario
+
+MOST_BYTES = 4e9
+MOST_SECONDS = 3600.0
+_LOG_BYTES_PER_SECOND = 3e7
+
+
+def method_cost(method: Method, model: Model, samples: int) -> Cost:
+    """Raises Inapplicable for a method that is beyond the limits."""
+    cost = method.cost(model, samples)
+    if excess := _excess(cost):
+        raise Inapplicable(f"This would need {excess}. {cost.remedy or 'Use fewer samples.'}")
+    return cost
+
+
+def plant_cost(scenario: Scenario, model: Model, samples: int) -> Cost:
+    width = model.states + model.inputs + model.sensors
+    per_sample = 1e-6 + 2e-8 * width + (0 if model.is_linear or scenario.recording else 3e-4)
+    cost = Cost(samples * per_sample, 48.0 * samples * width)
+    if excess := _excess(cost):
+        raise ScenarioError(
+            f"{samples:,} samples of {width:,} signals would need {excess}. "
+            "Shorten the duration, lengthen dt or use fewer sensors.",
+            "duration",
+        )
+    return cost
+
+
+def estimated_seconds(scenario: Scenario) -> float:
+    """Raises ScenarioError for a run that is impossible as a whole."""
+    model, samples, reading = scenario.nominal_model(), scenario.samples, 0.0
+    if scenario.recording:
+        content = scenario.files[scenario.recording.file]
+        samples, reading = max(content.count(b"\n"), len(content) // 100), len(content) / _LOG_BYTES_PER_SECOND
+    return reading + total_cost(scenario, model, samples).seconds
+
+
+def total_cost(scenario: Scenario, model: Model, samples: int) -> Cost:
+    costs = [plant_cost(scenario, model, samples)]
+    for method in scenario.methods.values():
+        try:
+            costs.append(method_cost(method, model, samples))
+        except ScenarioError:
+            continue  # It will be reported as inapplicable, at no cost.
+    passes = 2 if scenario.attacks else 1
+    total = Cost(passes * sum(cost.seconds for cost in costs), sum(cost.bytes for cost in costs))
+    if total.bytes > 2 * MOST_BYTES:
+        raise ScenarioError(
+            f"Together these methods would need about {byte_size(total.bytes)}; the limit is "
+            f"{byte_size(2 * MOST_BYTES)}. Remove some, or shorten the duration.",
+            "duration",
+        )
+    return total
+
+
+def _excess(cost: Cost) -> str:
+    if cost.bytes > MOST_BYTES:
+        return f"about {byte_size(cost.bytes)} of memory; the limit is {byte_size(MOST_BYTES)}"
+    if cost.seconds > MOST_SECONDS:
+        return f"about {cost.seconds / 3600:.3g} hours; the limit is one"
+    return ""

@@ -1,0 +1,127 @@
+"""What a run gives back."""
+
+import math
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Literal
+
+from core.files.array_files import encode_arrays
+from core.files.disk import write_file
+from core.model import Model
+from core.numerics.arrays import Array
+from core.scenario.scenario import Scenario
+from core.simulation.trace import Trace
+from core.version import __version__
+
+Status = Literal["ok", "diverged", "inapplicable"]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class MethodResult:
+    status: Status
+    message: str = ""
+    seconds: float = 0.0
+    evidence: Mapping[str, Array] = field(default_factory=dict, repr=False)
+    legend: Mapping[str, Sequence[str]] = field(default_factory=dict, repr=False)
+    blamed_field: str = ""
+    """The setting that made the method inapplicable, as a path in the scenario."""
+
+    def _summary(self, *names: str) -> dict[str, Any]:
+        return {name: _strict(getattr(self, name)) for name in ("status", "message", *names, "seconds")}
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class EstimatorResult(MethodResult):
+    verdict: str = "inapplicable"
+    guaranteed: bool | None = None
+    guarantee: str = ""
+    rmse: float | None = None
+    rmse_without_attack: float | None = None
+    final_error: float | None = None
+    attack_shift: float | None = None
+    suspects: tuple[int, ...] = ()
+
+    @property
+    def x(self) -> Array | None:
+        return self.evidence.get("x")
+
+    def summary(self) -> dict[str, Any]:
+        judgement = ("verdict", "guaranteed", "guarantee", "suspects")
+        return self._summary(*judgement, "rmse", "rmse_without_attack", "final_error", "attack_shift")
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class DetectorResult(MethodResult):
+    alarms: int = 0
+    delay: float | None = None
+    false_alarm_rate: float | None = None
+    miss_rate: float | None = None
+
+    def summary(self) -> dict[str, Any]:
+        return self._summary("alarms", "delay", "false_alarm_rate", "miss_rate")
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """The signals of a run, and how each estimator and detector fared, by name."""
+
+    scenario: Scenario = field(repr=False)
+    model: Model = field(repr=False)
+    trace: Trace = field(repr=False)
+    estimators: Mapping[str, EstimatorResult]
+    detectors: Mapping[str, DetectorResult]
+    notes: tuple[str, ...]
+
+    @property
+    def t(self) -> Array:
+        return self.trace.t
+
+    @property
+    def u(self) -> Array:
+        """As commanded."""
+        return self.trace.u
+
+    @property
+    def y(self) -> Array:
+        """As received."""
+        return self.trace.y
+
+    @property
+    def x(self) -> Array | None:
+        """The true state; None for a recording."""
+        return self.trace.x
+
+    @property
+    def methods(self) -> dict[str, MethodResult]:
+        return {**self.estimators, **self.detectors}
+
+    def summary(self) -> dict[str, Any]:
+        """Plain data that is strict JSON."""
+        return {
+            "name": self.scenario.name,
+            "workbench": __version__,
+            "samples": len(self.t),
+            "notes": list(self.notes),
+            "estimators": {name: each.summary() for name, each in self.estimators.items()},
+            "detectors": {name: each.summary() for name, each in self.detectors.items()},
+        }
+
+    def arrays(self) -> dict[str, Array]:
+        """`t`, `u`, `y`, `x` and each method's evidence as `NAME/key`, with time along the first axis."""
+        arrays = {"t": self.t, "u": self.u, "y": self.y} | ({} if self.x is None else {"x": self.x})
+        for name, method in self.methods.items():
+            for key, values in method.evidence.items():
+                arrays[f"{name}/{key}"] = values
+        return arrays
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write `arrays()` as .npz, .mat or .csv."""
+        write_file(Path(path), encode_arrays(self.arrays(), Path(path).suffix))
+
+
+def _strict(value: Any) -> Any:
+    if isinstance(value, tuple):
+        return list(value)
+    return None if isinstance(value, float) and not math.isfinite(value) else value

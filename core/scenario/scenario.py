@@ -1,0 +1,136 @@
+"""Scenario, version 1."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from core.attacks.sources import Attack, Disturbance, Input
+from core.declare.spec import REQUIRED, Spec, one_of, setting
+from core.declare.values import Number, Whole
+from core.detectors import DETECTORS
+from core.detectors.base import Detector, Watcher
+from core.errors import ScenarioError, counted, inside, join_path, shown, suggestion
+from core.estimators import ESTIMATORS
+from core.estimators.base import Estimator, Method
+from core.model import Model
+from core.plants import PLANTS
+from core.plants.base import Plant
+from core.scenario.attachments import Attachments
+from core.scenario.noise import Noise
+from core.scenario.recording import Recording
+
+if TYPE_CHECKING:
+    AnyPlant, AnyEstimator, AnyDetector = Plant, Estimator, Detector
+else:
+    AnyPlant, AnyEstimator, AnyDetector = one_of(PLANTS), one_of(ESTIMATORS), one_of(DETECTORS)
+
+VERSION = 1
+MOST_SAMPLES = 5_000_000
+
+
+def _several(title: str, help: str, most: int) -> Any:
+    return setting((), title, help, max_length=most)
+
+
+class Scenario(Spec):
+    """One experiment: a plant, what acts on it, and the methods that watch it."""
+
+    label = "Scenario"
+
+    version: Literal[1] = setting(VERSION, "Version", "The version of the file format.")
+    name: str = setting("", "Name", "A title for the experiment.", max_length=200)
+    description: str = setting("", "Description", "What to look at.", max_length=5000)
+    dt: Number = setting(0.01, "Sample time", "Samples lie at 0, dt, …, duration.", unit="s", ge=1e-12, le=1e12)
+    duration: Number = setting(5.0, "Duration", "A recording sets its own.", unit="s", gt=0)
+    seed: Whole = setting(0, "Seed", "The same seed gives the same noise and random attacks.", ge=0, lt=2**63)
+    plant: AnyPlant = setting(REQUIRED, "Plant", "The system to estimate.")
+    inputs: tuple[Input, ...] = _several("Inputs", "Commands that the estimators know.", 200)
+    noise: Noise = setting(Noise(), "Noise", "Random errors in the state and the readings.")
+    disturbances: tuple[Disturbance, ...] = _several("Disturbances", "Unknown signals that are no attack.", 200)
+    attacks: tuple[Attack, ...] = _several("Attacks", "Tampering with sensors and actuators.", 200)
+    recording: Recording | None = setting(None, "Recorded log", "Measured data in place of the simulation.")
+    estimators: tuple[AnyEstimator, ...] = _several("Estimators", "The methods to compare.", 24)
+    detectors: tuple[AnyDetector, ...] = _several("Detectors", "Methods that raise alarms.", 24)
+    files: Attachments = Field(default={}, repr=False, title="Files", description="Data files, carried along.")
+
+    @property
+    def samples(self) -> int:
+        """Of a simulation; a recording has its own number."""
+        return int(self.duration / self.dt + 1e-6) + 1
+
+    @property
+    def methods(self) -> dict[str, Method]:
+        """Estimators and detectors by their path in the scenario."""
+        tables: dict[str, tuple[Method, ...]] = {"estimators": self.estimators, "detectors": self.detectors}
+        return {
+            join_path(table, number): method
+            for table, methods in tables.items()
+            for number, method in enumerate(methods, 1)
+        }
+
+    def nominal_model(self) -> Model:
+        with inside("plant"):
+            model = self.plant.model(self.dt)
+        with inside("noise"):
+            return replace(model, noise=self.noise.sized(model))
+
+    @model_validator(mode="after")
+    def _check_parts_fit(self) -> Self:
+        self._check_length()
+        model = self.nominal_model()
+        with inside("plant"):
+            self.plant.initial_state(model)
+        for table in ("inputs", "disturbances", "attacks"):
+            for number, source in enumerate(getattr(self, table), 1):
+                with inside(table, number):
+                    source.indices(model)
+        self._check_names()
+        if self.recording:
+            self._check_recording(self.recording, model)
+        return self
+
+    def _check_length(self) -> None:
+        if self.recording:
+            return
+        if self.duration < self.dt * (1 - 1e-6):
+            raise ScenarioError(f"Expected at least one sample time, {self.dt:g}; found {self.duration:g}.", "duration")
+        if self.duration / self.dt > MOST_SAMPLES:
+            raise ScenarioError(
+                f"This makes {self.duration / self.dt:.3g} samples; the limit is {MOST_SAMPLES:,}. "
+                "Shorten the duration or lengthen dt.",
+                "duration",
+            )
+
+    def _check_names(self) -> None:
+        taken = set()
+        names = [estimator.title for estimator in self.estimators]
+        for path, method in self.methods.items():
+            if method.title in taken:
+                message = f"Two methods are named {shown(method.title)}. Give this one another name."
+                raise ScenarioError(message, join_path(path, "name"))
+            taken.add(method.title)
+            if isinstance(method, Watcher) and method.estimator not in (None, *names):
+                message = f"No estimator is named {shown(method.estimator)}. {suggestion(method.estimator, names)}"
+                raise ScenarioError(message, join_path(path, "estimator"))
+
+    def _check_recording(self, recording: Recording, model: Model) -> None:
+        for field, columns, count in (
+            ("inputs", recording.inputs, model.inputs),
+            ("sensors", recording.sensors, model.sensors),
+        ):
+            if len(columns) != count:
+                raise ScenarioError(
+                    f"Expected {counted(count, 'column')}, since the plant has {counted(count, field[:-1])}; "
+                    f"found {len(columns)}. Change the columns or the plant.",
+                    f"recording.{field}",
+                )
+        if recording.file not in self.files:
+            raise ScenarioError(f"The file {shown(recording.file)} was not supplied.", "recording.file")
+        past = "The recorded plant has already moved, so this cannot act on it. Remove it, or act on sensors."
+        if self.inputs:
+            raise ScenarioError("The log holds the inputs. Remove these, or the recording.", "inputs.1")
+        for table in ("disturbances", "attacks"):
+            for number, source in enumerate(getattr(self, table), 1):
+                if source.target != "sensors":
+                    raise ScenarioError(past, join_path(table, number, "target"))

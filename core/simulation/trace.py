@@ -1,0 +1,34 @@
+"""The record of one run of the plant."""
+
+from dataclasses import dataclass
+
+from core.estimators.base import Readings
+from core.model import Model
+from core.numerics.arrays import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    t: Array
+    u: Array
+    """As commanded."""
+    y: Array
+    """As received."""
+    x: Array | None
+    applied: Array
+    """What the actuators did."""
+    honest: Array
+    """What the sensors sent."""
+    attacked_sensors: Array
+    attacked_actuators: Array
+    escaped_at: float | None = None
+    note: str = ""
+
+    @property
+    def under_attack(self) -> Array:
+        return self.attacked_sensors.any(axis=1) | self.attacked_actuators.any(axis=1)
+
+    def readings(self, model: Model) -> Readings:
+        u = self.u - model.input_offset if model.input_offset.any() else self.u
+        y = self.y - model.output_offset if model.output_offset.any() else self.y
+        return Readings(self.t, u, y)
