@@ -136,7 +136,9 @@ class Polynomial(Waveform):
 
     label = "Polynomial"
     kind: Literal["polynomial"] = "polynomial"
-    coefficients: Vector = setting((0.0, 0.0, 1.0), "Coefficients", "The constant comes first.", max_length=50)
+    coefficients: Vector = setting(
+        (0.0, 0.0, 1.0), "Coefficients", "The constant comes first.", max_length=50
+    )
 
     def at(self, t: Array) -> Array:
         return np.polynomial.polynomial.polyval(t, self.coefficients)
@@ -157,7 +159,9 @@ class Table(Waveform):
     @model_validator(mode="after")
     def _check_points(self) -> Self:
         if len(self.times) != len(self.values):
-            raise ScenarioError(f"Expected one value per time, {len(self.times)}; found {len(self.values)}.", "values")
+            raise ScenarioError(
+                f"Expected one value per time, {len(self.times)}; found {len(self.values)}.", "values"
+            )
         if (np.diff(self.times) <= 0).any():
             raise ScenarioError("Expected each time to be later than the one before. Sort them.", "times")
         return self

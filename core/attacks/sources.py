@@ -25,7 +25,9 @@ def _start(advanced: bool) -> Any:
 
 
 def _stop(advanced: bool) -> Any:
-    return setting(None, "Stop", "Active until just before this time.", unit="s", automatic="never", advanced=advanced)
+    return setting(
+        None, "Stop", "Active until just before this time.", unit="s", automatic="never", advanced=advanced
+    )
 
 
 class Source(Spec):
@@ -46,7 +48,9 @@ class Source(Spec):
     @model_validator(mode="after")
     def _check_window(self) -> Self:
         if self.stop is not None and not self.stop > self.start:
-            raise ScenarioError(f"Expected a time after the start, {self.start:g}; found {self.stop:g}.", "stop")
+            raise ScenarioError(
+                f"Expected a time after the start, {self.start:g}; found {self.stop:g}.", "stop"
+            )
         return self
 
     def indices(self, model: Model) -> Array:
@@ -103,7 +107,11 @@ class Attack(Source):
         "Replay loops what was sent before the start.",
     )
     random_count: Whole | None = setting(
-        None, "Pick at random", "Attack only this many of the channels, drawn from the seed.", automatic="all", ge=0
+        None,
+        "Pick at random",
+        "Attack only this many of the channels, drawn from the seed.",
+        automatic="all",
+        ge=0,
     )
     start: Number = _start(advanced=False)
     stop: AnyNumber | None = _stop(advanced=False)
@@ -112,7 +120,13 @@ class Attack(Source):
     )
     factor: Number = setting(2.0, "Factor", "What the value is multiplied by.", only_if={"mode": ("scale",)})
     lag: Number | None = setting(
-        None, "Lag", "Rounded to whole samples.", unit="s", automatic="10 samples", ge=0, only_if={"mode": ("delay",)}
+        None,
+        "Lag",
+        "Rounded to whole samples.",
+        unit="s",
+        automatic="10 samples",
+        ge=0,
+        only_if={"mode": ("delay",)},
     )
     recorded_from: Number = setting(
         0.0, "Recorded from", "Where the loop begins.", unit="s", ge=0, only_if={"mode": ("replay",)}

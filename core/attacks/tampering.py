@@ -21,7 +21,9 @@ def random_stream(seed: int, name: str) -> np.random.Generator:
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(zlib.crc32(name.encode()),)))
 
 
-def _with_streams(sources: Sequence[SourceType], seed: int) -> Iterator[tuple[SourceType, np.random.Generator]]:
+def _with_streams(
+    sources: Sequence[SourceType], seed: int
+) -> Iterator[tuple[SourceType, np.random.Generator]]:
     """Name each stream by what its source is, so that adding or moving another leaves it alone."""
     seen: Counter[str] = Counter()
     for source in sources:
@@ -69,7 +71,11 @@ class Tampering:
         if self.attack.mode == "freeze":
             return np.full(len(active), start)
         if self.attack.mode == "delay":
-            lag = _DEFAULT_LAG if self.attack.lag is None else round(min(self.attack.lag / dt, self.window.stop))
+            lag = (
+                _DEFAULT_LAG
+                if self.attack.lag is None
+                else round(min(self.attack.lag / dt, self.window.stop))
+            )
             return np.maximum(active - lag, 0)
         first = max(min(first_sample(self.attack.recorded_from, dt), start - 1), 0)
         return first + (active - start) % max(start - first, 1)

@@ -70,5 +70,7 @@ def _print_result(result: Result) -> None:
             ],
         )
     remarks = [(name, each.guarantee) for name, each in result.estimators.items()]
-    remarks += [(name, each.message) for name, each in result.methods.items() if each.message not in result.notes]
+    remarks += [
+        (name, each.message) for name, each in result.methods.items() if each.message not in result.notes
+    ]
     print("", *(f"{name}: {text}" for name, text in remarks if text), sep="\n")

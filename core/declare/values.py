@@ -108,7 +108,8 @@ def _to_poles(value: Any) -> tuple[complex, ...]:
         joined = re.sub(r"(?<=\d) ([+-]) (?=[\d.]+[ij])", r"\1", value)
         value = re.sub(r"[,;\[\]]", " ", joined).split()
     poles = tuple(_to_pole(pole) for pole in _as_list(value))
-    if not np.allclose(np.sort_complex(poles), np.sort_complex(np.conj(poles)), rtol=1e-9, atol=0):
+    values = np.array(poles, complex)
+    if not np.allclose(np.sort(values), np.sort(values.conj()), rtol=1e-9, atol=0):
         raise ScenarioError("Complex poles come in pairs. Give both, as in -1+2i, -1-2i.")
     return poles
 

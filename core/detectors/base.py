@@ -20,7 +20,9 @@ class Watcher(Detector):
 
 
 def false_alarm_setting() -> Any:
-    return setting(0.01, "False-alarm rate", "The share of samples that alarm without an attack.", ge=1e-12, lt=1)
+    return setting(
+        0.01, "False-alarm rate", "The share of samples that alarm without an attack.", ge=1e-12, lt=1
+    )
 
 
 def alarms(statistic: Array, threshold: Array) -> Output:

@@ -42,7 +42,11 @@ def sampled_poles(poles: tuple[complex, ...], model: Model) -> Array:
     unstable = values[~(np.abs(sampled) < STABLE_RADIUS)]
     if len(unstable):
         pole = unstable[0] if unstable[0].imag else unstable[0].real
-        region = "with a negative real part" if model.continuous else "inside the unit circle (the plant is discrete)"
+        region = (
+            "with a negative real part"
+            if model.continuous
+            else "inside the unit circle (the plant is discrete)"
+        )
         raise Inapplicable(f"Expected stable poles, {region}; found {pole:g}.", "poles")
     return sampled
 

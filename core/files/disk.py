@@ -10,9 +10,13 @@ MOST_FILE_BYTES = 300_000_000
 def read_file(path: Path) -> bytes:
     try:
         if not path.is_file():
-            raise ScenarioError(f"There is no file at {path}. Check the name; it is relative to the scenario.")
+            raise ScenarioError(
+                f"There is no file at {path}. Check the name; it is relative to the scenario."
+            )
         if path.stat().st_size > MOST_FILE_BYTES:
-            raise ScenarioError(f"{path.name} is over the limit of {byte_size(MOST_FILE_BYTES)}. Use a part of it.")
+            raise ScenarioError(
+                f"{path.name} is over the limit of {byte_size(MOST_FILE_BYTES)}. Use a part of it."
+            )
         return path.read_bytes()
     except OSError as error:
         raise ScenarioError(f"Cannot read {shown(str(path))}: {error.strerror}.") from None
@@ -23,5 +27,3 @@ def write_file(path: Path, content: bytes) -> None:
         path.write_bytes(content)
     except OSError as error:
         raise ScenarioError(f"Cannot write {path}: {error.strerror}. Choose another place.") from None
-
-

@@ -4,7 +4,9 @@ import re
 
 from core.errors import ScenarioError, counted, shown
 
-_WRAPPER = re.compile(r"^(?:[A-Za-z_]\w{0,60}\s*=\s*)?(?:(?:np\.|numpy\.)?(?:array|matrix)\((.*)\)|(.*))$", re.S)
+_WRAPPER = re.compile(
+    r"^(?:[A-Za-z_]\w{0,60}\s*=\s*)?(?:(?:np\.|numpy\.)?(?:array|matrix)\((.*)\)|(.*))$", re.S
+)
 _NUMBER = re.compile(r"[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?", re.A)
 _COMMON_FACTOR = re.compile(r"(1\.0e[+-]\d+) \*\s*\n")
 _MINUS_SIGNS = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\r": "\n"})
@@ -61,7 +63,8 @@ def _words(line: str) -> list[str]:
     if re.search(r"\d,\d", line) and re.search(r"[\d.]\s+[-+.\d]", line):
         if re.search(r"\d,\d{3}(?!\d)", line) or "." in line or "\t" not in line:
             raise ScenarioError(
-                f"In {shown(line)} a comma could be a decimal mark or a separator. Write decimals with a point."
+                f"In {shown(line)} a comma could be a decimal mark or a separator. "
+                "Write decimals with a point."
             )
         line = line.replace(",", ".")
     if re.search(r", *,|\d\t *\t", line.rstrip()):

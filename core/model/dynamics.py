@@ -24,7 +24,8 @@ class LinearSystem:
         A, B = zero_order_hold(self.A, self.B, dt)
         if not (np.isfinite(A).all() and np.isfinite(B).all()):
             raise ScenarioError(
-                f"The plant grows past every number within one sample of {dt:g} s. Shorten dt or check its values."
+                f"The plant grows past every number within one sample of {dt:g} s. "
+                "Shorten dt or check its values."
             )
         return LinearSystem(A, B, self.C, self.D)
 

@@ -82,7 +82,7 @@ class Model:
         return isinstance(self.dynamics, LinearDynamics)
 
     def beyond_linear(self, *, injects: bool = False) -> str:
-        """What a method built on `linear` leaves out, if anything. One that `injects` adds the spring forces."""
+        """What a method built on `linear` leaves out. One that `injects` adds the spring forces."""
         if self.is_linear or (injects and self.springs and self.sensors >= self.group_size):
             return ""
         return "It knows only the linear part of this plant."

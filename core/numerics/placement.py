@@ -68,7 +68,7 @@ def _first_poles(poles: Array, count: int) -> Array:
 
 def _achieved(closed: Array, poles: Array, tolerance: float) -> Array:
     """Whether each matrix has the poles, to a share of their distance from the unit circle."""
-    finite = np.isfinite(closed).all(axis=(1, 2))
+    finite = np.asarray(np.isfinite(closed).all(axis=(1, 2)))
     found = np.linalg.eigvals(np.where(finite[:, None, None], closed, 0))
     margin = np.maximum(1 - np.abs(poles), 1e-9)
     repeats = (np.abs(poles[:, None] - poles) <= _POLE_TOLERANCE * margin).sum(axis=1)
@@ -94,7 +94,7 @@ def _by_eigenvectors(A: Array, C: Array, poles: Array) -> Array:
         if poles[index].imag:
             vectors[:, index + 1] = vectors[:, index].conj()
 
-    free = np.flatnonzero(poles.imag >= 0)
+    free = np.flatnonzero(poles.imag >= 0).tolist()
     for index in free:
         choose(index, mixes[index])
     for _ in range(_SWEEPS if outputs > 1 else 0):

@@ -36,7 +36,7 @@ def natural_rate(A: Array) -> float:
 
 
 def brisk_gain(A: Array, C: Array) -> Array:
-    """An observer gain that outpaces the plant as far as a moderate gain allows; for when no poles are given."""
+    """For when no poles are given: a gain that outpaces the plant as far as a moderate size allows."""
     seen = observable_basis(A, C)
     if not len(seen):
         return np.zeros(C.T.shape)

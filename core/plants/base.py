@@ -24,7 +24,10 @@ def _names(title: str) -> Any:
 class Plant(Spec):
     kind: str
     x0: Vector | None = setting(
-        None, "Initial state", "The true state at t = 0. No estimator is told it.", automatic="the plant's own"
+        None,
+        "Initial state",
+        "The true state at t = 0. No estimator is told it.",
+        automatic="the plant's own",
     )
     state_names: Names | None = _names("State names")
     state_units: Names | None = _names("State units")

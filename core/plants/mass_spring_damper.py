@@ -101,7 +101,9 @@ class MassSpringDamper(Plant):
     def _labels(self) -> Labels:
         numbers = range(1, self.masses + 1)
         return Labels(
-            tuple(label for a in numbers for label in (Label(f"stretch {a}", "m"), Label(f"speed {a}", "m/s"))),
+            tuple(
+                label for a in numbers for label in (Label(f"stretch {a}", "m"), Label(f"speed {a}", "m/s"))
+            ),
             tuple(Label(f"force {a}", "N") for a in numbers),
             tuple(Label(f"sensor {i + 1}", "m") for i in range(self.sensors)),
         )

@@ -59,5 +59,6 @@ def _design(method: Method, model: Model) -> Design:
         # NumPy and SciPy raise these on matrices that have overflowed.
         cause = "did not converge" if isinstance(error, np.linalg.LinAlgError) else "overflowed"
         raise Inapplicable(
-            f"The design {cause} on this plant. Rescale the plant so that its numbers are nearer 1, or change dt."
+            f"The design {cause} on this plant. "
+            "Rescale the plant so that its numbers are nearer 1, or change dt."
         ) from error

@@ -36,7 +36,10 @@ def estimated_seconds(scenario: Scenario) -> float:
     model, samples, reading = scenario.nominal_model(), scenario.samples, 0.0
     if scenario.recording:
         content = scenario.files[scenario.recording.file]
-        samples, reading = max(content.count(b"\n"), len(content) // 100), len(content) / _LOG_BYTES_PER_SECOND
+        samples, reading = (
+            max(content.count(b"\n"), len(content) // 100),
+            len(content) / _LOG_BYTES_PER_SECOND,
+        )
     return reading + total_cost(scenario, model, samples).seconds
 
 

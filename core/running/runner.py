@@ -71,7 +71,9 @@ class _Run:
                     detectors[method.title] = DetectorResult(status="inapplicable", **refusal)
         self._progress(1.0)
         notes = (self._plant_escape(), self.trace.note, blindness(self.model))
-        return Result(self.scenario, self.model, self.trace, estimators, detectors, tuple(filter(None, notes)))
+        return Result(
+            self.scenario, self.model, self.trace, estimators, detectors, tuple(filter(None, notes))
+        )
 
     def _stage(self, seconds: float) -> Progress:
         before, self._done = self._done, self._done + seconds
@@ -79,7 +81,9 @@ class _Run:
 
     def _trace(self, scenario: Scenario) -> Trace:
         progress = self._stage(plant_cost(scenario, self.model, self.samples).seconds)
-        return replay(scenario, self.model, self.log) if self.log else simulate(scenario, self.model, progress)
+        return (
+            replay(scenario, self.model, self.log) if self.log else simulate(scenario, self.model, progress)
+        )
 
     def _designed(self, method: Method) -> Designed:
         return self.designer.designed(method, self.scenario, self.model, self.samples)
@@ -91,7 +95,8 @@ class _Run:
         escape = self.trace.escaped_at
         if escape is None:
             return ""
-        return f"The plant diverged at t = {escape:g} s, so the run ends there. Stabilise it, or shorten the run."
+        remedy = "Stabilise it, or shorten the run."
+        return f"The plant diverged at t = {escape:g} s, so the run ends there. {remedy}"
 
     def _common(self, designed: Designed, readings: Readings) -> tuple[Drive, dict[str, Any]]:
         began = time.perf_counter()
@@ -117,7 +122,11 @@ class _Run:
             calm_truth = self.calm.x if self.calm else None
             scores = estimate_scores(driven.output, self.trace.x, self._calm_estimate(designed), calm_truth)
         return EstimatorResult(
-            **common, **scores, guaranteed=guaranteed, guarantee=why, suspects=suspects(driven.output, driven.valid)
+            **common,
+            **scores,
+            guaranteed=guaranteed,
+            guarantee=why,
+            suspects=suspects(driven.output, driven.valid),
         )
 
     def _calm_estimate(self, designed: Designed) -> np.ndarray | None:
@@ -146,6 +155,8 @@ class _Run:
         watched = estimators[name]
         if "nis" not in watched.evidence:
             cause = "did not run" if not watched.evidence else "has no innovations to test"
-            raise Inapplicable(f"{shown(name)} {cause}. Watch a Kalman filter or a Luenberger observer.", "estimator")
+            raise Inapplicable(
+                f"{shown(name)} {cause}. Watch a Kalman filter or a Luenberger observer.", "estimator"
+            )
         ended_early = watched.status == "diverged" and self.trace.escaped_at is None
         return dict(watched.evidence), f"It watches {shown(name)}. {watched.message}" if ended_early else ""

@@ -39,7 +39,9 @@ def _disturbed(disturbances: list[Disturbance], target: str, model: Model) -> fr
     return frozenset(int(i) for each in disturbances if each.target == target for i in each.indices(model))
 
 
-def estimate_scores(output: Output, truth: Array | None, calm: Array | None, calm_truth: Array | None) -> dict[str, Any]:
+def estimate_scores(
+    output: Output, truth: Array | None, calm: Array | None, calm_truth: Array | None
+) -> dict[str, Any]:
     """For an estimator that ran to the end. `calm` is its estimate in the same run without the attacks."""
     if "x" not in output:
         return {"verdict": "finished"}
@@ -48,7 +50,10 @@ def estimate_scores(output: Output, truth: Array | None, calm: Array | None, cal
         if calm is None:
             return {"verdict": "finished"}
         shift = rms(second_half(estimate - calm))
-        return {"verdict": "misled" if shift > _NEGLIGIBLE_SHARE * rms(calm) else "tracks", "attack_shift": shift}
+        return {
+            "verdict": "misled" if shift > _NEGLIGIBLE_SHARE * rms(calm) else "tracks",
+            "attack_shift": shift,
+        }
     rmse = rms(second_half(estimate - truth))
     without = None if calm is None or calm_truth is None else rms(second_half(calm - calm_truth))
     scale = rms(truth if calm_truth is None else calm_truth)

@@ -1,4 +1,4 @@
-"""Data files inside a scenario, so that running it never touches the disk. In text they are zlib, then base64."""
+"""Data files inside a scenario, so that a run never touches the disk. As text: zlib, then base64."""
 
 import base64
 import zlib
@@ -32,7 +32,9 @@ def unpacked(files: Any) -> dict[str, bytes]:
     contents, room = {}, MOST_FILE_BYTES
     for name, content in files.items():
         try:
-            contents[str(name)] = content if isinstance(content, bytes) else inflate(base64.b64decode(content), room)
+            contents[str(name)] = (
+                content if isinstance(content, bytes) else inflate(base64.b64decode(content), room)
+            )
         except ValueError as error:
             message = str(error) if isinstance(error, ScenarioError) else _DAMAGED
             raise ScenarioError(message, str(name)) from None

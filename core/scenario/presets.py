@@ -5,6 +5,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 _FOLDER = Path(__file__).parents[1] / "presets"
+_CATALOGUE = "catalogue.toml"
+_UNLISTED = "More examples"
 DEFAULT_PRESET = "two_of_five"
 
 
@@ -16,8 +18,12 @@ class Preset(NamedTuple):
 
 
 def _questions() -> dict[str, str]:
-    catalogue = tomllib.loads((_FOLDER / "catalogue.toml").read_text("utf-8"))
-    return {preset: question for question, presets in catalogue.items() for preset in presets}
+    catalogue = tomllib.loads((_FOLDER / _CATALOGUE).read_text("utf-8"))
+    questions = {preset: question for question, presets in catalogue.items() for preset in presets}
+    for path in sorted(_FOLDER.glob("*.toml")):
+        if path.name != _CATALOGUE:
+            questions.setdefault(path.stem, _UNLISTED)
+    return questions
 
 
 def preset_paths() -> dict[str, Path]:

@@ -5,7 +5,7 @@ from core.declare.values import Columns
 
 
 class Recording(Spec):
-    """A measured log that stands in for the simulation and sets the duration. Sensor attacks are injected into it."""
+    """A measured log in place of the simulation. It sets the duration and takes attacks on sensors."""
 
     label = "Recorded log"
 

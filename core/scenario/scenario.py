@@ -21,7 +21,9 @@ from core.scenario.noise import Noise
 from core.scenario.recording import Recording
 
 if TYPE_CHECKING:
-    AnyPlant, AnyEstimator, AnyDetector = Plant, Estimator, Detector
+    AnyPlant = Plant
+    AnyEstimator = Estimator
+    AnyDetector = Detector
 else:
     AnyPlant, AnyEstimator, AnyDetector = one_of(PLANTS), one_of(ESTIMATORS), one_of(DETECTORS)
 
@@ -41,18 +43,24 @@ class Scenario(Spec):
     version: Literal[1] = setting(VERSION, "Version", "The version of the file format.")
     name: str = setting("", "Name", "A title for the experiment.", max_length=200)
     description: str = setting("", "Description", "What to look at.", max_length=5000)
-    dt: Number = setting(0.01, "Sample time", "Samples lie at 0, dt, …, duration.", unit="s", ge=1e-12, le=1e12)
+    dt: Number = setting(
+        0.01, "Sample time", "Samples lie at 0, dt, …, duration.", unit="s", ge=1e-12, le=1e12
+    )
     duration: Number = setting(5.0, "Duration", "A recording sets its own.", unit="s", gt=0)
     seed: Whole = setting(0, "Seed", "The same seed gives the same noise and random attacks.", ge=0, lt=2**63)
     plant: AnyPlant = setting(REQUIRED, "Plant", "The system to estimate.")
     inputs: tuple[Input, ...] = _several("Inputs", "Commands that the estimators know.", 200)
     noise: Noise = setting(Noise(), "Noise", "Random errors in the state and the readings.")
-    disturbances: tuple[Disturbance, ...] = _several("Disturbances", "Unknown signals that are no attack.", 200)
+    disturbances: tuple[Disturbance, ...] = _several(
+        "Disturbances", "Unknown signals that are no attack.", 200
+    )
     attacks: tuple[Attack, ...] = _several("Attacks", "Tampering with sensors and actuators.", 200)
     recording: Recording | None = setting(None, "Recorded log", "Measured data in place of the simulation.")
     estimators: tuple[AnyEstimator, ...] = _several("Estimators", "The methods to compare.", 24)
     detectors: tuple[AnyDetector, ...] = _several("Detectors", "Methods that raise alarms.", 24)
-    files: Attachments = Field(default={}, repr=False, title="Files", description="Data files, carried along.")
+    files: Attachments = Field(
+        default={}, repr=False, title="Files", description="Data files, carried along."
+    )
 
     @property
     def samples(self) -> int:
@@ -94,7 +102,9 @@ class Scenario(Spec):
         if self.recording:
             return
         if self.duration < self.dt * (1 - 1e-6):
-            raise ScenarioError(f"Expected at least one sample time, {self.dt:g}; found {self.duration:g}.", "duration")
+            raise ScenarioError(
+                f"Expected at least one sample time, {self.dt:g}; found {self.duration:g}.", "duration"
+            )
         if self.duration / self.dt > MOST_SAMPLES:
             raise ScenarioError(
                 f"This makes {self.duration / self.dt:.3g} samples; the limit is {MOST_SAMPLES:,}. "
@@ -111,7 +121,9 @@ class Scenario(Spec):
                 raise ScenarioError(message, join_path(path, "name"))
             taken.add(method.title)
             if isinstance(method, Watcher) and method.estimator not in (None, *names):
-                message = f"No estimator is named {shown(method.estimator)}. {suggestion(method.estimator, names)}"
+                message = (
+                    f"No estimator is named {shown(method.estimator)}. {suggestion(method.estimator, names)}"
+                )
                 raise ScenarioError(message, join_path(path, "estimator"))
 
     def _check_recording(self, recording: Recording, model: Model) -> None:

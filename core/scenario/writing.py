@@ -22,7 +22,7 @@ def to_document(scenario: Scenario, *, with_files: bool = True) -> Document:
 
 def _given(spec: Spec) -> Document:
     names = [name for name in type(spec).model_fields if name in spec.model_fields_set or name == "kind"]
-    document = {}
+    document: Document = {}
     for name in names:
         value = getattr(spec, name)
         if isinstance(value, Spec):

@@ -33,7 +33,9 @@ def read_log(recording: Recording, content: bytes, dt: float) -> Log:
         with inside("sensors"):
             y = np.column_stack([table.numbers(column) for column in recording.sensors])
         with inside("inputs"):
-            u = np.column_stack([np.zeros((len(y), 0)), *(_input(table, column) for column in recording.inputs)])
+            u = np.column_stack(
+                [np.zeros((len(y), 0)), *(_input(table, column) for column in recording.inputs)]
+            )
         if recording.time is None:
             return Log(u, y, "")
         with inside("time"):
@@ -54,12 +56,15 @@ def _input(table: Table, column: str | int) -> Array:
 def _times(table: Table, column: str | int) -> Array:
     times = table.numbers(column)
     if not np.isfinite(times).all():
-        raise ScenarioError(f"Row {np.argmin(np.isfinite(times)) + 1} has no time. Fill it in or delete the row.")
+        raise ScenarioError(
+            f"Row {np.argmin(np.isfinite(times)) + 1} has no time. Fill it in or delete the row."
+        )
     backwards = np.flatnonzero(np.diff(times) < 0)
     if len(backwards):
         row = backwards[0] + 1
         raise ScenarioError(
-            f"Time runs backwards at row {row + 1}, from {times[row - 1]:g} to {times[row]:g}. Sort the rows by time."
+            f"Time runs backwards at row {row + 1}, from {times[row - 1]:g} to {times[row]:g}. "
+            "Sort the rows by time."
         )
     return times - times[0]
 
@@ -82,11 +87,13 @@ def _resampled(times: Array, u: Array, y: Array, dt: float) -> Log:
     readings[lost] = np.nan
     held = u[np.searchsorted(times, grid + _JITTER * min(dt, float(np.median(gaps))), side="right") - 1]
     note = (
-        f"The log was resampled to dt = {dt:g} s, because its rows are {gaps.min():.3g} to {gaps.max():.3g} s apart: "
+        f"The log was resampled to dt = {dt:g} s, "
+        f"because its rows are {gaps.min():.3g} to {gaps.max():.3g} s apart: "
         "readings interpolated, inputs held."
     )
     if not last_of_each.all():
-        note += f" Of rows with the same time the last counts ({counted(int((~last_of_each).sum()), 'row')} dropped)."
+        dropped = counted(int((~last_of_each).sum()), "row")
+        note += f" Of rows with the same time the last counts ({dropped} dropped)."
     if lost.any():
         note += f" Long gaps leave {counted(int(lost.sum()), 'sample')} missing."
     return Log(held, readings, note)

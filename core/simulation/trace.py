@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from core.estimators.base import Readings
 from core.model import Model
 from core.numerics.arrays import Array
@@ -26,7 +28,7 @@ class Trace:
 
     @property
     def under_attack(self) -> Array:
-        return self.attacked_sensors.any(axis=1) | self.attacked_actuators.any(axis=1)
+        return np.asarray(self.attacked_sensors.any(axis=1) | self.attacked_actuators.any(axis=1))
 
     def readings(self, model: Model) -> Readings:
         u = self.u - model.input_offset if model.input_offset.any() else self.u

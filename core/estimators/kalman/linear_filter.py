@@ -25,7 +25,7 @@ class Belief(NamedTuple):
 
 
 class LinearFilter:
-    """The covariance does not depend on the readings, so it runs ahead; once it settles the gain is reused."""
+    """The covariance ignores the readings, so it runs ahead; once it settles the gain is reused."""
 
     def __init__(self, system: LinearSystem, noise: NoiseModel) -> None:
         self.system, self.noise = system, noise
@@ -51,7 +51,9 @@ class LinearFilter:
                     priors = self._widened(belief.root)
                     correction, root = correct(priors, readout), belief.root
                 else:
-                    priors, correction, root, settled = self._covariances(belief.root, readout, sensing, count)
+                    priors, correction, root, settled = self._covariances(
+                        belief.root, readout, sensing, count
+                    )
                     count = len(priors)
                 output, mean = self._means(belief.mean, readings[start : start + count], sensing, correction)
                 belief = Belief(mean, root)
@@ -65,7 +67,8 @@ class LinearFilter:
     def _covariances(
         self, root: Array, readout: Array, sensing: Sensing, count: int
     ) -> tuple[Array, Correction, Array, bool]:
-        priors, corrections, settled = [], [], False
+        priors: list[Array] = []
+        corrections, settled = [], False
         while len(priors) < count and not settled:
             priors.append(self._widened(root))
             corrections.append(correct(priors[-1], readout))

@@ -15,13 +15,23 @@ DEFAULT_PRIOR_VARIANCE = 100.0
 
 class GaussianSettings(Spec):
     Q: Spread | None = setting(
-        None, "Process covariance Q", "Per sample: a number, a diagonal or a matrix.", automatic="the scenario's"
+        None,
+        "Process covariance Q",
+        "Per sample: a number, a diagonal or a matrix.",
+        automatic="the scenario's",
     )
     R: Spread | None = setting(
-        None, "Sensor covariance R", "Per sample: a number, a diagonal or a matrix.", automatic="the scenario's"
+        None,
+        "Sensor covariance R",
+        "Per sample: a number, a diagonal or a matrix.",
+        automatic="the scenario's",
     )
     x0: Vector | None = setting(
-        None, "Initial estimate", "The prior mean at t = 0, before the first reading.", automatic="0", advanced=True
+        None,
+        "Initial estimate",
+        "The prior mean at t = 0, before the first reading.",
+        automatic="0",
+        advanced=True,
     )
     P0: Spread | None = setting(
         None, "Initial covariance P₀", "How unsure the initial estimate is.", automatic="100", advanced=True
@@ -34,7 +44,9 @@ class GaussianSettings(Spec):
         if self.R is not None:
             noise = replace(noise, sensor=sized_covariance(self.R, model.sensors, "R", "sensor"))
             if not noise.sensor.is_definite:
-                raise Inapplicable("R must be positive definite. For an exact sensor use a tiny variance.", "R")
+                raise Inapplicable(
+                    "R must be positive definite. For an exact sensor use a tiny variance.", "R"
+                )
         return noise
 
     def prior(self, model: Model, default_variance: float = DEFAULT_PRIOR_VARIANCE) -> Belief:

@@ -47,7 +47,7 @@ def predict(root: Array, transition: Array, noise_root: Array) -> Array:
     moved = transition @ root
     if noise_root.ndim < moved.ndim:
         noise_root = np.broadcast_to(noise_root, moved.shape)
-    return np.linalg.qr(np.concatenate([moved, noise_root], axis=-1).mT, mode="r").mT
+    return np.asarray(np.linalg.qr(np.concatenate([moved, noise_root], axis=-1).mT, mode="r")).mT
 
 
 class Sensing:

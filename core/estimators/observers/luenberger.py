@@ -81,7 +81,9 @@ class LuenbergerDesign(Design):
         estimates = propagate(system.A - self.gain[:, seen] @ system.C[seen], drive, state.estimate)
         innovation = y - estimates[:-1] @ system.C.T
         nis, prior = self._surprise.score(state.prior, innovation)
-        return {"x": estimates[:-1], "innovation": innovation, "nis": nis}, _State(estimates[-1], prior, history)
+        return {"x": estimates[:-1], "innovation": innovation, "nis": nis}, _State(
+            estimates[-1], prior, history
+        )
 
     def guarantee(self, situation: Situation) -> Guarantee:
         objection = situation.anything_unknown() or self.model.beyond_linear(injects=True)

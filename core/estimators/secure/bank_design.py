@@ -20,7 +20,14 @@ from core.numerics.placement import PlacementError
 
 class BankDesign(Design):
     def __init__(
-        self, model: Model, plan: BankPlan, views: SensorViews, poles: Array, shared: Array | None, *, insist: bool
+        self,
+        model: Model,
+        plan: BankPlan,
+        views: SensorViews,
+        poles: Array,
+        shared: Array | None,
+        *,
+        insist: bool,
     ) -> None:
         self.model, self.plan, self.poles, self._shared = model, plan, poles, shared
         voters = plan.voters
@@ -56,7 +63,7 @@ class BankDesign(Design):
         return gains
 
     def _force_sources(self, sensors: list[Array], observers: int) -> tuple[Array, Array]:
-        """The distinct choices of one sensor per mass, and which each observer takes its spring forces from."""
+        """The distinct choices of one sensor per mass, and which gives each observer its spring forces."""
         masses = self.model.group_size
         if self._shared is not None or not self.model.springs:
             shared = np.arange(masses) if self._shared is None else self._shared
@@ -64,7 +71,9 @@ class BankDesign(Design):
         choices = []
         for own in sensors:
             reads = own[:, None, :] % masses == np.arange(masses)[:, None]
-            choices.append(np.where(reads.any(axis=2), np.take_along_axis(own, reads.argmax(axis=2), axis=1), -1))
+            choices.append(
+                np.where(reads.any(axis=2), np.take_along_axis(own, reads.argmax(axis=2), axis=1), -1)
+            )
         distinct, source = np.unique(np.concatenate(choices), axis=0, return_inverse=True)
         return distinct, source
 
@@ -83,14 +92,16 @@ class BankDesign(Design):
         plan, voters = self.plan, self.plan.voters
         spoiled, tally = voters.spoiled(situation.false_sensors), voters.tally(situation.false_sensors)
         if not self._witnesses_see:
-            return f"Some set of {counted(plan.check_size, voters.noun)} does not observe the plant. Raise check_size."
+            witnesses = counted(plan.check_size, voters.noun)
+            return f"Some set of {witnesses} does not observe the plant. Raise check_size."
         if 2 * spoiled >= voters.count:
             return f"{tally}; voting needs an honest majority."
         if spoiled > voters.count - plan.subset_size:
             return f"{tally}, but it was designed for {voters.count - plan.subset_size}."
         if spoiled > plan.tolerated:
             return (
-                f"{tally}, so a subset of {plan.subset_size} may hold fewer than the {plan.check_size} honest "
+                f"{tally}, so a subset of {plan.subset_size} may hold fewer than the "
+                f"{plan.check_size} honest "
                 f"{voters.noun}s that a check needs."
             )
         return situation.unknown_dynamics() or self._force_objection(situation)
@@ -99,7 +110,10 @@ class BankDesign(Design):
         if self.model.springs and self._shared is not None:
             false = situation.false_sensors & set(self._shared.tolist())
             if false:
-                return f"Every observer takes its spring forces from the same sensors, and {named('sensor', false)} false."
+                culprits = named("sensor", false)
+                return f"Every observer takes its spring forces from the same sensors, and {culprits} false."
         elif self.model.springs and (self._selection.force_sensors < 0).any():
-            return "Some subsets lack a sensor on one mass, so their spring forces are wrong. Group the sensors."
+            return (
+                "Some subsets lack a sensor on one mass, so their spring forces are wrong. Group the sensors."
+            )
         return self.model.beyond_linear(injects=True)

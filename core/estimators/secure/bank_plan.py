@@ -36,7 +36,9 @@ class BankPlan:
         count = self.voters.count
         digits = max(_log_comb(count, size) for size in (self.subset_size, self.check_size)) / log(10)
         if digits > 15:
-            raise Inapplicable(f"This bank needs about 10^{digits:.0f} observers, far too many to run. {_ADVICE}")
+            raise Inapplicable(
+                f"This bank needs about 10^{digits:.0f} observers, far too many to run. {_ADVICE}"
+            )
         n, signals = model.states, model.sensors + model.inputs
         pairs = comb(count, self.subset_size) * comb(self.subset_size, self.check_size)
         stored = {"3d": n * (n + signals)}[self.architecture]

@@ -1,4 +1,4 @@
-"""The multi-observer of Chong, Wakaiki and Hespanha (2015), with Gootzen's extensions to hardening springs."""
+"""The multi-observer of Chong, Wakaiki and Hespanha (2015), extended by Gootzen to hardening springs."""
 
 from typing import Literal
 
@@ -36,16 +36,26 @@ class MultiObserver(Estimator):
         None, "Subset size J", "Sensors or groups in each candidate.", automatic="N − M", ge=1, advanced=True
     )
     check_size: Whole | None = setting(
-        None, "Check size P", "Sensors or groups in each witness.", automatic="the least that observes", ge=1, advanced=True
+        None,
+        "Check size P",
+        "Sensors or groups in each witness.",
+        automatic="the least that observes",
+        ge=1,
+        advanced=True,
     )
     injection: Literal["shared", "per_observer"] = setting(
         "shared",
         "Spring forces",
-        "With hardening springs and no groups: all observers take them from the same sensors, or each from its own.",
+        "With hardening springs and no groups: all observers take them from the same sensors, "
+        "or each from its own.",
         advanced=True,
     )
     injection_sensors: Channels | None = setting(
-        None, "Shared sensors", "One per mass, for the shared spring forces.", automatic="the first", advanced=True
+        None,
+        "Shared sensors",
+        "One per mass, for the shared spring forces.",
+        automatic="the first",
+        advanced=True,
     )
 
     def cost(self, model: Model, samples: int) -> Cost:
@@ -59,7 +69,9 @@ class MultiObserver(Estimator):
         views = SensorViews(model.linear.A, model.linear.C)
         plan = self._plan(Voters.of(model, self.grouping), views)
         plan.cost(model, 0)
-        shared = self._shared_sensors(model) if self.injection == "shared" and self.grouping == "none" else None
+        shared = (
+            self._shared_sensors(model) if self.injection == "shared" and self.grouping == "none" else None
+        )
         poles = observer_poles(self.poles, model)
         return BankDesign(model, plan, views, poles, shared, insist=self.poles is not None)
 
@@ -100,7 +112,11 @@ class MultiObserver(Estimator):
         masses = np.arange(model.group_size)
         if self.injection_sensors is None or not model.springs:
             return np.where(masses < model.sensors, masses, -1)
-        given = channel_indices(self.injection_sensors, model.sensors, "sensor", "injection_sensors", len(masses))
+        given = channel_indices(
+            self.injection_sensors, model.sensors, "sensor", "injection_sensors", len(masses)
+        )
         if sorted(given % len(masses)) != list(masses):
-            raise Inapplicable(f"Expected one sensor on each of the {len(masses)} masses.", "injection_sensors")
+            raise Inapplicable(
+                f"Expected one sensor on each of the {len(masses)} masses.", "injection_sensors"
+            )
         return given[np.argsort(given % len(masses))]

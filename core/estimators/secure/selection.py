@@ -42,7 +42,7 @@ class Selection:
         signals = np.hstack([y, readings.u])
         observers, history, outputs = state.observers, state.forces, []
         length = _CACHE_ELEMENTS // self.bank.estimates(observers).size
-        for start, stop in runs(unusable(y).any(axis=1)):
+        for start, stop in runs(unusable(y).any(axis=1, keepdims=True)):
             has_gaps = unusable(y[start]).any()
             for part in chunks(stop - start, 1 if has_gaps else length):
                 block = signals[start:stop][part]

@@ -10,7 +10,9 @@ from core.numerics.placement import PlacementError, place, place_batch
 from core.numerics.riccati import brisk_gain
 
 
-def subset_gains(A: Array, C: Array, views: SensorViews, subsets: Array, poles: Array, *, insist: bool) -> Array:
+def subset_gains(
+    A: Array, C: Array, views: SensorViews, subsets: Array, poles: Array, *, insist: bool
+) -> Array:
     """Subsets × states × members. Unless told to `insist`, a subset that cannot have the poles gets others.
 
     Subsets with the same distinct rows share one closed-loop matrix, so the poles are placed once for them.

@@ -21,7 +21,9 @@ def inner_positions(subsets: Array, count: int, size: int) -> Array:
     """For each subset, where its own subsets of `size` stand in `all_subsets(count, size)`."""
     # A subset's distance from the end of the order is a sum of binomials, one for each member.
     cap = comb(count, size)
-    table = np.array([[min(comb(count - 1 - item, size - slot), cap) for item in range(count)] for slot in range(size)])
+    table = np.array(
+        [[min(comb(count - 1 - item, size - slot), cap) for item in range(count)] for slot in range(size)]
+    )
     choices = all_subsets(subsets.shape[1], size)
     after = sum(table[slot][subsets[:, choices[:, slot]]] for slot in range(size))
     return np.asarray(cap - 1 - after, np.int32)

@@ -47,7 +47,7 @@ class Suspicion:
     def score(
         self, state: SuspicionState, y: Array, estimate: Array, kept: Array, spread: Array
     ) -> tuple[Array, SuspicionState]:
-        """`kept` marks the sensors behind each estimate, and `spread` is their disagreement about the state."""
+        """`kept` marks the sensors behind each estimate; `spread` is their disagreement on the state."""
         residual = np.abs(y - estimate @ self._readout.T)
         counted = kept & ~unusable(y) & (self._reach > 1e-12 * self._reach.max())
         misfit = np.divide(residual - self._noise, self._reach, out=np.zeros(y.shape), where=counted)
