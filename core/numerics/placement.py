@@ -70,7 +70,7 @@ def _achieved(closed: Array, poles: Array, tolerance: float) -> Array:
     """Whether each matrix has the poles, to a share of their distance from the unit circle."""
     finite = np.asarray(np.isfinite(closed).all(axis=(1, 2)))
     found = np.linalg.eigvals(np.where(finite[:, None, None], closed, 0))
-    margin = np.maximum(1 - np.abs(poles), 1e-9)
+    margin = np.maximum(np.abs(1 - np.abs(poles)), 1e-9)
     repeats = (np.abs(poles[:, None] - poles) <= _POLE_TOLERANCE * margin).sum(axis=1)
     # Rounding splits a pole of multiplicity r by the r-th root of the error.
     allowed = margin * np.where(repeats > 1, min(tolerance ** (1 / repeats.max()), 25 * tolerance), tolerance)

@@ -151,7 +151,9 @@ class _Run:
         filters = [name for name, each in estimators.items() if "log_likelihood" in each.evidence]
         name = detector.estimator or next(iter(filters), None)
         if name is None:
-            return self._drive(self._designed(Kalman()), self.trace.readings(self.model)).output, ""
+            driven, own = self._common(self._designed(Kalman()), self.trace.readings(self.model))
+            ended_early = driven.valid < len(self.trace.t)
+            return driven.output, f"It watches its own Kalman filter. {own['message']}" if ended_early else ""
         watched = estimators[name]
         if "nis" not in watched.evidence:
             cause = "did not run" if not watched.evidence else "has no innovations to test"

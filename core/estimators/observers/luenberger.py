@@ -1,5 +1,7 @@
 """Luenberger's observer: one model copy, corrected by all sensors."""
 
+from contextlib import suppress
+from functools import lru_cache
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -17,6 +19,8 @@ from core.numerics.arrays import Array, runs
 from core.numerics.placement import PlacementError, place
 from core.numerics.recursion import propagate
 from core.numerics.riccati import brisk_gain
+
+_REMEMBERED_GAINS = 64
 
 
 class Luenberger(Estimator):
@@ -52,15 +56,34 @@ class _State(NamedTuple):
     forces: Array | None
 
 
+class _Correction(NamedTuple):
+    gain: Array
+    surprise: Surprise
+
+
 class LuenbergerDesign(Design):
     def __init__(self, model: Model, gain: Array, x0: Array) -> None:
         self.model, self.gain, self.x0 = model, gain, x0
-        self._surprise = Surprise(model, gain)
+        self._correction = lru_cache(_REMEMBERED_GAINS)(self._designed_for)
+        self._complete = self._correction(np.ones(model.sensors, bool).tobytes())
         self._force_sensors = np.arange(model.group_size)[None]
         self._force_sensors[self._force_sensors >= model.sensors] = -1
 
+    def _designed_for(self, pattern: bytes) -> _Correction:
+        """For the sensors that report. Their columns of the full gain alone may not be stable."""
+        seen, A, C = np.frombuffer(pattern, bool), self.model.linear.A, self.model.linear.C
+        gain = self.gain if seen.all() else np.zeros((len(A), seen.sum()))
+        if seen.any() and not seen.all():
+            # Where no gain is found, the model runs uncorrected until more sensors report.
+            with suppress(PlacementError):
+                try:
+                    gain = place(A, C[seen], np.linalg.eigvals(A - self.gain @ C))
+                except PlacementError:
+                    gain = brisk_gain(A, C[seen])
+        return _Correction(gain, Surprise(self.model, gain, seen))
+
     def start(self) -> _State:
-        return _State(self.x0, self._surprise.start(), None)
+        return _State(self.x0, self._complete.surprise.start(), None)
 
     def advance(self, state: _State, readings: Readings) -> tuple[Output, _State]:
         outputs = []
@@ -73,14 +96,15 @@ class LuenbergerDesign(Design):
         system, springs = self.model.linear, self.model.springs
         y = readings.y - readings.u @ system.D.T
         seen = ~np.isnan(y[0])
-        drive = readings.u @ system.B.T + y[:, seen] @ self.gain[:, seen].T
+        gain, surprise = self._correction(seen.tobytes())
+        drive = readings.u @ system.B.T + y[:, seen] @ gain.T
         history = state.forces
         if springs:
             forces, history = springs.forces(y, self._force_sensors, history)
             drive += forces[:, 0] @ springs.gain.T
-        estimates = propagate(system.A - self.gain[:, seen] @ system.C[seen], drive, state.estimate)
+        estimates = propagate(system.A - gain @ system.C[seen], drive, state.estimate)
         innovation = y - estimates[:-1] @ system.C.T
-        nis, prior = self._surprise.score(state.prior, innovation)
+        nis, prior = surprise.score(state.prior, innovation[:, seen])
         return {"x": estimates[:-1], "innovation": innovation, "nis": nis}, _State(
             estimates[-1], prior, history
         )

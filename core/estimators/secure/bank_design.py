@@ -1,5 +1,7 @@
 """Building a multi-observer from its plan, and judging its guarantee."""
 
+from functools import cache
+
 import numpy as np
 
 from core.errors import Inapplicable, counted
@@ -11,7 +13,7 @@ from core.estimators.secure.bank_plan import BankPlan, every_subset_sees
 from core.estimators.secure.selection import BankState, Selection
 from core.estimators.secure.subset_gains import subset_gains
 from core.estimators.secure.subsets import SubsetNames, all_subsets, inner_positions
-from core.estimators.secure.suspicion import Suspicion
+from core.estimators.secure.suspicion import Suspicion, exposure
 from core.model import Model
 from core.numerics.arrays import Array
 from core.numerics.observability import SensorViews
@@ -40,7 +42,10 @@ class BankDesign(Design):
         bank = ARCHITECTURES[plan.architecture](Observers(closed, gains, spring_gain, force_source, poles))
         places = np.ascontiguousarray(inner_positions(subsets, voters.count, plan.check_size).T)
         slowest = float(np.abs(np.linalg.eigvals(closed[len(subsets) :])).max())
-        self._selection = Selection(model, bank, sensors[0], places, force_sensors, Suspicion(model, slowest))
+        exposures = cache(lambda index: exposure(model, closed[index], sensors[0][index]))
+        self._selection = Selection(
+            model, bank, sensors[0], places, force_sensors, Suspicion(model, slowest), exposures
+        )
         self._witnesses_see = every_subset_sees(views, voters, plan.check_size, fully=False)
         prefix = "" if voters.size == 1 else "groups "
         self.legend = {

@@ -1,5 +1,6 @@
 """Running a bank of observers and choosing among them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from core.estimators.base import Output, Readings, joined
 from core.estimators.secure.architectures import Architecture
-from core.estimators.secure.suspicion import Suspicion, SuspicionState, unusable
+from core.estimators.secure.suspicion import Exposure, Suspicion, SuspicionState, unusable
 from core.model import Model
 from core.numerics.arrays import Array, chunks, runs
 
@@ -33,6 +34,8 @@ class Selection:
     """For each place in a J-subset's list of P-subsets, the P-observer there: places × J-observers."""
     force_sensors: Array
     suspicion: Suspicion
+    exposure: Callable[[int], Exposure]
+    """Of a J-observer, on demand: most are never chosen."""
 
     def start(self) -> BankState:
         return BankState(self.bank.start(), None, self.suspicion.start())
@@ -42,7 +45,7 @@ class Selection:
         signals = np.hstack([y, readings.u])
         observers, history, outputs = state.observers, state.forces, []
         length = _CACHE_ELEMENTS // self.bank.estimates(observers).size
-        for start, stop in runs(unusable(y).any(axis=1, keepdims=True)):
+        for start, stop in runs(np.asarray(unusable(y).any(axis=1))):
             has_gaps = unusable(y[start]).any()
             for part in chunks(stop - start, 1 if has_gaps else length):
                 block = signals[start:stop][part]
@@ -60,8 +63,12 @@ class Selection:
         output = joined(outputs)
         kept = np.zeros(y.shape, bool)
         np.put_along_axis(kept, self.sensors[output["chosen"]], True, axis=1)
-        spread = output["scores"].min(axis=1)
-        output["suspicion"], suspicion = self.suspicion.score(state.suspicion, y, output["x"], kept, spread)
+        picks, position = np.unique(output["chosen"], return_inverse=True)
+        leverages, wander = np.array([self.exposure(pick) for pick in picks.tolist()])[position].T
+        spread = output["scores"].min(axis=1) + wander
+        output["suspicion"], suspicion = self.suspicion.score(
+            state.suspicion, y, output["x"], kept, spread, leverages
+        )
         return output, BankState(observers, history, suspicion)
 
     def _select(self, estimates: Array) -> Output:
