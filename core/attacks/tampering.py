@@ -119,6 +119,11 @@ class Attacker:
             tampering.apply(values, first)
         return values
 
+    def channels(self, target: str) -> Array:
+        """Those that some attack names, or has picked."""
+        each = [tampering.channels for tampering in self._tamperings if tampering.attack.target == target]
+        return np.unique(np.concatenate([np.zeros(0, int), *each]))
+
     def mask(self, target: str, width: int) -> Array:
         """Samples × channels: true where under attack."""
         mask = np.zeros((self._samples, width), bool)

@@ -6,7 +6,10 @@ import threading
 import pytest
 from waitress import create_server, wasyncore
 
+from dashboard.app import create_app
+from dashboard.services.workbench import Workbench
 from tests.browser import chromium
+from tests.browser.page import Page
 
 
 def pytest_setup_options():
@@ -41,3 +44,16 @@ def dash_thread_server():
     runner = WaitressRunner()
     yield runner
     runner.stop()
+
+
+@pytest.fixture
+def page(dash_duo, tmp_path):
+    """The workbench as a new user first sees it. The test fails if the console shows an error."""
+    workbench = Workbench(folder=tmp_path / "state")
+    dash_duo.start_server(create_app(workbench))
+    page = Page(dash_duo.driver)
+    page.settle()
+    yield page
+    errors = page.errors()
+    workbench.close()
+    assert errors == []

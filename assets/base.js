@@ -1,0 +1,55 @@
+// Loaded first: the namespace, small DOM helpers, notices and the theme.
+"use strict";
+
+window.workbench = {
+  /** What a control with data-action="name" does. */
+  actions: {},
+
+  /** Text given as children stays text. */
+  element(tag, attributes = {}, ...children) {
+    const element = document.createElement(tag);
+    for (const [name, value] of Object.entries(attributes)) element.setAttribute(name, value);
+    element.append(...children);
+    return element;
+  },
+
+  url(path) {
+    return document.getElementById("frame").dataset.prefix + path;
+  },
+
+  tell(store, data) {
+    dash_clientside.set_props(store, { data });
+  },
+
+  notify(text, bad = false) {
+    const notice = workbench.element("div", { class: bad ? "notice bad" : "notice" }, text);
+    const close = workbench.element("button", { class: "btn-close", "aria-label": "Dismiss" });
+    close.onclick = () => notice.remove();
+    notice.append(close);
+    document.getElementById("notices").replaceChildren(notice);
+    if (!bad) setTimeout(() => notice.remove(), 5000);
+  },
+
+  /** Storage can be full or forbidden; the page then works without it. */
+  stored(storage, key, value) {
+    try {
+      if (value === undefined) return JSON.parse(window[storage].getItem(key));
+      window[storage].setItem(key, JSON.stringify(value));
+      return true;
+    } catch {
+      return null;
+    }
+  },
+};
+
+{
+  const root = document.documentElement;
+  const preferred = matchMedia("(prefers-color-scheme: dark)").matches ? "dark" : "light";
+  root.dataset.bsTheme = workbench.stored("localStorage", "workbench-theme") ?? preferred;
+
+  workbench.actions.theme = () => {
+    root.dataset.bsTheme = root.dataset.bsTheme === "dark" ? "light" : "dark";
+    workbench.stored("localStorage", "workbench-theme", root.dataset.bsTheme);
+    workbench.charts.redrawAll();
+  };
+}

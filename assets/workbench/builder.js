@@ -1,0 +1,82 @@
+// The builder's side of the form: which folds are open, where the problems are, and what a field means.
+"use strict";
+
+workbench.builder = (() => {
+  const root = () => document.getElementById("builder");
+  let lastProblems = "";
+  let focusedId = null;
+
+  /** The field at a path, or else the nearest part of the form that holds it. */
+  function find(path) {
+    for (let parts = path.split("."); parts[0]; parts.pop()) {
+      const found = root().querySelector(`[data-path="${CSS.escape(parts.join("."))}"]`);
+      if (found) return found;
+    }
+    return null;
+  }
+
+  function unfold(element) {
+    for (let fold = element.closest("details"); fold; fold = fold.parentElement.closest("details")) fold.open = true;
+  }
+
+  function markOne({ field, message }, look, number) {
+    const place = find(field);
+    if (!place) return null;
+    const note = workbench.element("p", { class: `field-problem ${look}`, id: `problem-${number}` }, message);
+    if (place.matches("details")) place.firstElementChild.after(note);
+    else place.append(note);
+    const control = place.matches(".field") && place.querySelector("input, select, textarea");
+    if (control) {
+      control.setAttribute("aria-invalid", "true");
+      control.setAttribute("aria-describedby", note.id);
+    }
+    return place;
+  }
+
+  function explain({ target }) {
+    const help = target.closest?.("#builder [data-help]")?.dataset.help;
+    if (help) document.getElementById("field-help").textContent = help;
+  }
+
+  document.addEventListener("pointerover", explain);
+  document.addEventListener("focusin", (event) => {
+    explain(event);
+    focusedId = event.target.id;
+  });
+  document.addEventListener("pointerdown", () => (focusedId = null));
+
+  return {
+    unfolded() {
+      const folds = [...root().querySelectorAll("[data-fold]")];
+      return folds.length ? folds.filter((fold) => fold.open).map((fold) => fold.dataset.fold) : null;
+    },
+
+    mark(problems, warnings) {
+      for (const note of root().querySelectorAll(".field-problem")) note.remove();
+      for (const control of root().querySelectorAll("[aria-invalid]")) {
+        control.removeAttribute("aria-invalid");
+        control.removeAttribute("aria-describedby");
+      }
+      warnings.forEach((warning, number) => markOne(warning, "warn", `w${number}`));
+      const places = problems.map((problem, number) => markOne(problem, "bad", number)).filter(Boolean);
+      const fields = problems.map((problem) => problem.field).join();
+      if (fields !== lastProblems) places.forEach(unfold);
+      lastProblems = fields;
+    },
+
+    reveal(path) {
+      const place = find(path);
+      if (!place) return;
+      unfold(place);
+      place.scrollIntoView({ block: "center" });
+      place.querySelector("input, select, textarea, summary")?.focus();
+    },
+
+    /** Redrawing a part of the page drops the keyboard's place in it. */
+    refocus() {
+      if (focusedId && document.activeElement === document.body) {
+        document.getElementById(focusedId)?.focus({ preventScroll: true });
+      }
+    },
+  };
+})();

@@ -1,0 +1,22 @@
+// All pages stay mounted, so that leaving one loses nothing; the address picks which is visible.
+"use strict";
+
+workbench.pages = {
+  show(address) {
+    const pages = [...document.querySelectorAll("[data-page]")];
+    const same = (path) => path.replace(/\/$/, "") === (address ?? location.pathname).replace(/\/$/, "");
+    const current = pages.find((page) => same(page.dataset.page)) ?? pages[0];
+    for (const page of pages) page.hidden = page !== current;
+    for (const link of document.querySelectorAll(".top-bar nav a")) {
+      if (link.pathname === current.dataset.page) link.setAttribute("aria-current", "page");
+      else link.removeAttribute("aria-current");
+    }
+    workbench.session.start();
+  },
+
+  /** Make an edit from another page, and go to see it. */
+  explore(edit) {
+    document.getElementById("to-explore").click();
+    workbench.session.edit(edit);
+  },
+};

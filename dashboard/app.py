@@ -1,0 +1,67 @@
+"""The app factory, and the frame around the pages."""
+
+from pathlib import Path
+
+from dash import Dash, Input, dcc, html
+from dash.development.base_component import Component
+
+from dashboard.forms.controls import aria, button, data, icon
+from dashboard.pages import PAGES
+from dashboard.routes import add_routes
+from dashboard.services.workbench import Workbench
+
+TITLE = "Secure Estimation Workbench"
+_INDEX = """<!DOCTYPE html>
+<html lang="en">
+<head>{%metas%}<title>{%title%}</title>{%css%}</head>
+<body>{%app_entry%}{%config%}{%scripts%}{%renderer%}</body>
+</html>"""
+
+
+def assets_folder() -> Path:
+    """Inside the package once installed, beside it in a checkout."""
+    package = Path(__file__).parent
+    return package / "_assets" if (package / "_assets").is_dir() else package.parent / "assets"
+
+
+def create_app(workbench: Workbench | None = None, prefix: str = "/") -> Dash:
+    workbench = workbench or Workbench()
+    app = Dash(
+        __name__,
+        title=TITLE,
+        update_title="",
+        index_string=_INDEX.replace("{%css%}", f'<link rel="icon" href="{prefix}assets/icon.svg">{{%css%}}'),
+        assets_folder=str(assets_folder()),
+        url_base_pathname=prefix,
+        suppress_callback_exceptions=True,
+        enable_mcp=False,
+    )
+    # The charts are drawn by assets/workbench/charts.js and not by dcc.Graph, which would load this itself.
+    app.scripts.append_script({"namespace": "plotly", "relative_package_path": "package_data/plotly.min.js"})
+    app.layout = _frame(prefix)
+    app.clientside_callback("path => { workbench.pages.show(path); }", Input("location", "pathname"))
+    for page in PAGES:
+        page.register(app, workbench)
+    add_routes(app.server, prefix, workbench)
+    return app
+
+
+def _frame(prefix: str) -> Component:
+    links = [dcc.Link(page.TITLE, href=prefix + page.PATH, id=f"to-{page.TITLE.lower()}") for page in PAGES]
+    bar = [
+        html.Span([icon("shield-shaded"), html.Span(TITLE)], className="brand"),
+        html.Nav(links, **aria(label="Pages")),
+        button("Light or dark", "circle-half", quiet=True, id="theme", **data(action="theme")),
+    ]
+    pages = [html.Div(page.layout(), hidden=True, **data(page=prefix + page.PATH)) for page in PAGES]
+    return html.Div(
+        [
+            dcc.Location(id="location"),
+            dcc.Store(id="draft"),
+            html.Header(bar, className="top-bar"),
+            html.Main(pages),
+            html.Div(id="notices", role="status"),
+        ],
+        id="frame",
+        **data(prefix=prefix),
+    )

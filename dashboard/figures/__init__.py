@@ -1,0 +1,1 @@
+"""Charts as plain dictionaries, drawn from whatever evidence a result holds."""

@@ -1,0 +1,98 @@
+"""Charts of the plant's signals and the estimates of them."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from dashboard.figures.chart import Chart, fitting_range, log_axis
+from dashboard.figures.timeline import Timeline
+from dashboard.services.palette import ATTACK, TRUTH
+
+_ROWS = 4
+
+
+def states(timeline: Timeline) -> Iterator[Chart]:
+    truth, estimators = timeline.result.x, list(timeline.having("x"))
+    if truth is None and not estimators:
+        return
+    chart = timeline.chart("states", "States", "The true state and each estimate. Shaded: under attack.")
+    page = chart.page("States", timeline.labels.states, _ROWS)
+    banded = list(timeline.having("x", "std"))
+    if banded and chart.choice("bands", "Bands", ["±2σ bands", "No bands"]):
+        banded = []
+    for i in page:
+        reference = [] if truth is None else [truth[timeline.part, i]]
+        estimates = [each["x"][timeline.part, i] for each in estimators]
+        chart.row(timeline.labels.states[i], 66, range=fitting_range(reference, estimates))
+        for each in banded:
+            centre, spread = each["x"][:, i], 2 * each["std"][:, i]
+            timeline.band(chart, centre - spread, centre + spread, f"{each.name} ±2σ", each.look)
+        if truth is not None:
+            timeline.line(chart, truth[:, i], "true", TRUTH, 4)
+        for each in estimators:
+            timeline.line(chart, each["x"][:, i], each.name, each.look)
+    yield chart
+
+
+def errors(timeline: Timeline) -> Iterator[Chart]:
+    truth, estimators = timeline.result.x, list(timeline.having("x"))
+    if truth is None or not estimators:
+        return
+    chart = timeline.chart("errors", "Estimation error", "The distance from each estimate to the true state.")
+    sizes = [np.linalg.norm(each["x"] - truth, axis=1) for each in estimators]
+    in_view = [size[timeline.part] for size in sizes]
+    if chart.choice("scale", "Scale", ["Logarithmic", "Linear"]) == 0:
+        chart.row("‖x̂ − x‖", 300, **log_axis(in_view))
+    else:
+        calmest = min(in_view, key=lambda size: np.nanmax(size, initial=0.0))
+        sane = [
+            size for size in in_view if np.nanmax(size, initial=0.0) <= 30 * np.nanmax(calmest, initial=0.0)
+        ]
+        chart.row("‖x̂ − x‖", 300, range=fitting_range([np.zeros(1), *sane], in_view))
+    for each, size in zip(estimators, sizes, strict=True):
+        timeline.line(chart, size, each.name, each.look, 2.2)
+    yield chart
+
+
+def readings(timeline: Timeline) -> Iterator[Chart]:
+    trace = timeline.result.trace
+    chart = timeline.chart(
+        "readings", "Measurements", "What each sensor sent, and what arrived.", shaded=False
+    )
+    attacked = trace.attacked_sensors.max(axis=0)
+    size = 6 if len(attacked) <= 6 else 5
+    for i in chart.page("Sensors", timeline.labels.sensors, size, first=int(attacked.argmax())):
+        honest, received = trace.honest[:, i], trace.y[:, i]
+        chart.row(
+            timeline.labels.sensors[i],
+            54,
+            range=fitting_range([honest[timeline.part], received[timeline.part]]),
+        )
+        timeline.shade(chart, trace.attacked_sensors[:, i])
+        timeline.line(chart, honest, "honest", TRUTH)
+        if attacked[i]:
+            timeline.line(
+                chart, np.where(trace.attacked_sensors[:, i], received, np.nan), "as attacked", ATTACK
+            )
+    yield chart
+
+
+def commands(timeline: Timeline) -> Iterator[Chart]:
+    trace = timeline.result.trace
+    if not (trace.u.any() or trace.applied.any()):
+        return
+    chart = timeline.chart(
+        "inputs", "Inputs", "What was commanded, and what the actuators did.", shaded=False
+    )
+    attacked, held = trace.attacked_actuators.max(axis=0), {"shape": "hv"}
+    for i in chart.page("Inputs", timeline.labels.inputs, _ROWS, first=int(attacked.argmax())):
+        chart.row(
+            timeline.labels.inputs[i],
+            range=fitting_range([trace.u[timeline.part, i], trace.applied[timeline.part, i]]),
+        )
+        timeline.shade(chart, trace.attacked_actuators[:, i])
+        timeline.line(chart, trace.u[:, i], "commanded", TRUTH, line=held)
+        if attacked[i]:
+            applied = np.where(trace.attacked_actuators[:, i], trace.applied[:, i], np.nan)
+            timeline.line(chart, applied, "as attacked", ATTACK, line=held)
+    yield chart

@@ -1,0 +1,91 @@
+"""A result as the charts see it: the stretch of time in view, and a look for each method."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from core.numerics.arrays import Array
+from core.running.result import MethodResult, Result
+from dashboard.figures.chart import Chart
+from dashboard.figures.encoding import MOST_COLUMNS, MOST_POINTS, extremes, packed, pooled, spans
+from dashboard.services.palette import Look, series
+
+
+@dataclass(frozen=True)
+class Shown:
+    name: str
+    method: MethodResult
+    look: Look
+
+    def __getitem__(self, key: str) -> Array:
+        return self.method.evidence[key]
+
+
+class Timeline:
+    def __init__(
+        self, result: Result, view: Mapping[str, Any], window: tuple[float, float] | None = None
+    ) -> None:
+        self.result, self.view, self.labels = result, view, result.model.labels
+        self.is_thinned = len(result.t) > MOST_COLUMNS
+        self.part = slice(None)
+        if window and self.is_thinned:
+            first, last = np.searchsorted(result.t, sorted(window))
+            self.part = slice(int(np.clip(first - 1, 0, len(result.t) - 2)), int(last) + 2)
+        self.t = result.t[self.part]
+        self._attacks = spans(result.trace.under_attack, result.t, most=40)
+
+    def having(self, *keys: str) -> Iterator[Shown]:
+        """The estimators and detectors with all this evidence."""
+        for position, (name, method) in enumerate(self.result.methods.items()):
+            if all(key in method.evidence for key in keys):
+                yield Shown(name, method, series(position))
+
+    def chart(self, identity: str, title: str, help: str, *, shaded: bool = True) -> Chart:
+        end = float(self.result.t[-1]) or self.result.scenario.dt
+        across = {"title": {"text": "time (s)", "standoff": 4}, "range": [0, end]}
+        chart = Chart(identity, title, help, self.view, across, timed=True)
+        if shaded:
+            chart.shapes += [_shading(span, "paper") for span in self._attacks]
+        return chart
+
+    def shade(self, chart: Chart, attacked: Array) -> None:
+        """Shade the current row alone."""
+        chart.shapes += [
+            _shading(span, f"{chart.axis} domain") for span in spans(attacked, self.result.t, most=20)
+        ]
+
+    def line(
+        self, chart: Chart, values: Array, name: str, look: Look, width: float = 1.8, **more: Any
+    ) -> None:
+        """`values` cover the whole run."""
+        values = values[self.part]
+        kept = extremes(values)
+        chart.curve(self.t[kept], values[kept], name, look, width, **more)
+
+    def band(self, chart: Chart, low: Array, high: Array, name: str, look: Look) -> None:
+        (low, width), (high, _) = (pooled(edge[self.part], MOST_POINTS // 4) for edge in (-low, high))
+        known = np.isfinite(low + high)
+        t = self.t[::width][known]
+        outline = {"x": packed(np.r_[t, t[::-1]]), "y": packed(np.r_[high[known], -low[known][::-1]])}
+        fill = {"fill": "toself", "fillcolor": look.colour, "opacity": 0.16, "hoverinfo": "skip"}
+        chart.add({"type": "scatter", "mode": "none"} | outline | fill, name)
+
+    def heat(self, chart: Chart, values: Array, *details: Any, **more: Any) -> None:
+        """`values` are samples × rows over the whole run."""
+        columns, width = pooled(values[self.part], MOST_COLUMNS)
+        step = width * self.result.scenario.dt
+        chart.heat(
+            columns.T, *details, x0=float(self.t[0]) + (step - self.result.scenario.dt) / 2, dx=step, **more
+        )
+
+
+def _shading(span: list[float], reference: str) -> dict[str, Any]:
+    extent = {"x0": span[0], "x1": span[1], "yref": reference, "y0": 0, "y1": 1}
+    return extent | {
+        "type": "rect",
+        "layer": "below",
+        "line": {"width": 0},
+        "fillcolor": "var(--attack-shade)",
+    }

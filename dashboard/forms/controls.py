@@ -1,0 +1,65 @@
+"""Small parts that many panels use. A control with `data-edit` sends that edit when it is used."""
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+import dash_bootstrap_components as dbc
+from dash import html
+from dash.development.base_component import Component
+
+from dashboard.services.palette import series
+
+
+def data(**values: Any) -> dict[str, Any]:
+    """`data-*` attributes; what is not text becomes JSON."""
+    return {
+        f"data-{key}": value if isinstance(value, str) else json.dumps(value) for key, value in values.items()
+    }
+
+
+def aria(**values: str) -> dict[str, Any]:
+    return {f"aria-{key}": value for key, value in values.items()}
+
+
+def element_id(prefix: str, path: str) -> str:
+    return f"{prefix}-{path.replace('.', '-')}"
+
+
+def icon(name: str) -> Component:
+    return html.I(className=f"bi bi-{name}", **aria(hidden="true"))
+
+
+def button(
+    label: str, symbol: str, *, quiet: bool = False, look: str = "tool", **attributes: Any
+) -> Component:
+    """A `quiet` button shows only its symbol."""
+    children = [icon(symbol)] if quiet else [icon(symbol), html.Span(label)]
+    attributes = {"title": label} | aria(label=label) | attributes
+    return html.Button(children, className=look, type="button", **attributes)
+
+
+def select(identity: str, options: Mapping[str, str], value: Any, **attributes: Any) -> Component:
+    choices = [{"value": key, "label": label} for key, label in options.items()]
+    return dbc.Select(choices, id=identity, value=value, size="sm", **attributes)
+
+
+def labelled(
+    title: str, identity: str, control: Component, *more: Any, look: str = "", **attributes: Any
+) -> Component:
+    return html.Div(
+        [html.Label(title, htmlFor=identity), control, *more], className=f"field {look}", **attributes
+    )
+
+
+def menu(label: str, symbol: str, items: list[Component], identity: str) -> Component:
+    summary = html.Summary(
+        [icon(symbol), html.Span(label)], className="tool", id=identity, **aria(label=label)
+    )
+    return html.Details([summary, html.Div(items, className="menu-items")], className="menu")
+
+
+def swatch(position: int) -> Component:
+    """The line that this estimator has in every chart."""
+    colour, dash = series(position)
+    return html.Span(className=f"swatch {dash}", style={"color": colour})

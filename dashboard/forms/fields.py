@@ -1,0 +1,60 @@
+"""One setting as one labelled control, chosen by the setting's shape."""
+
+from typing import Any
+
+import dash_bootstrap_components as dbc
+from dash import html
+from dash.development.base_component import Component
+
+from core.declare.fields import Setting
+from dashboard.forms.controls import data, element_id, labelled, select
+from dashboard.forms.text import as_text, poles_text
+
+_NARROW = ("number", "whole number", "number or list", "channels", "covariance", "fraction or `random`")
+_MULTILINE = ("matrix", "named values", "list of formulas")
+_MOST_ROWS = 8
+
+
+def field(setting: Setting, value: Any, path: str, suggestions: list[str] | None = None) -> Component:
+    """`suggestions` turn a text setting into a choice."""
+    identity = element_id("field", path)
+    title = f"{setting.title} ({setting.unit})" if setting.unit else setting.title
+    value = setting.default if value is None else value
+    choices = suggestions if suggestions is not None else [as_text(choice) for choice in setting.choices]
+    if setting.shape == "yes or no":
+        choices = ["false", "true"]
+    if choices or suggestions is not None:
+        return _choice(setting, as_text(value), choices, title, path, as_given=suggestions is not None)
+    is_multiline = setting.shape in _MULTILINE or setting.name == "description"
+    text = poles_text(value) if setting.shape == "list of poles" else as_text(value, lines=is_multiline)
+    common: dict[str, Any] = {"id": identity, "value": text, "placeholder": setting.automatic, "size": "sm"}
+    if setting.shape in _MULTILINE:
+        rows = min(max(text.count("\n") + 1, 2), _MOST_ROWS)
+        control = dbc.Textarea(rows=rows, wrap="off", spellcheck=False, class_name="code", **common)
+    elif is_multiline:
+        control = dbc.Textarea(rows=3, **common)
+    else:
+        control = dbc.Input(type="text", autocomplete="off", **common)
+    is_narrow = (
+        setting.shape in _NARROW and len(text) < 20 and len(title) < 25 and len(setting.automatic) < 20
+    )
+    marks = data(path=path, help=setting.help, edit={"do": "type", "path": path})
+    return labelled(title, identity, control, look="" if is_narrow else "wide", **marks)
+
+
+def _choice(
+    setting: Setting, value: str, choices: list[str], title: str, path: str, *, as_given: bool
+) -> Component:
+    options = (
+        {"": setting.automatic or "automatic"} if setting.default is None and not setting.required else {}
+    )
+    words = {} if as_given else {"true": "yes", "false": "no", "2d": "2D", "3d": "3D"}
+    for choice in filter(None, [*choices, value]):
+        options[choice] = choice if as_given else words.get(choice, choice.replace("_", " "))
+    identity = element_id("field", path)
+    marks = data(path=path, help=setting.help, edit={"do": "choose", "path": path})
+    # A choice about the plant changes what the model means, so its help is always in view.
+    is_explained = path.startswith("plant.")
+    note = [html.Small(setting.help)] if is_explained else []
+    look = "wide" if is_explained or max(map(len, options.values())) > 17 else ""
+    return labelled(title, identity, select(identity, options, value), *note, look=look, **marks)

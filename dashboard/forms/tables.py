@@ -1,0 +1,116 @@
+"""The form of a whole table of settings, with the tables and lists inside it."""
+
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass
+from typing import Any
+
+from dash import html
+from dash.development.base_component import Component
+
+from core.declare.fields import Setting, has_kind, settings_of, summary_of
+from core.declare.spec import Spec
+from core.errors import join_path
+from dashboard.forms.controls import button, data, element_id, labelled, select, swatch
+from dashboard.forms.fields import field
+from dashboard.forms.text import as_text
+
+
+@dataclass(frozen=True)
+class Form:
+    unfolded: Collection[str]
+    estimator_names: list[str]
+
+    def fold(self, key: str, summary: list[Any], body: list[Any], look: str) -> Component:
+        return html.Details(
+            [html.Summary(summary, id=element_id("fold", key)), *body],
+            open=key in self.unfolded,
+            className=look,
+            **data(fold=key, path=key),
+        )
+
+    def settings(self, settings: Iterable[Setting], table: dict[str, Any], path: str) -> list[Component]:
+        """The plain settings in a grid, and the advanced ones folded away beneath."""
+        settings = list(settings)
+        values = {setting.name: table.get(setting.name, setting.default) for setting in settings}
+        shown = [s for s in settings if all(values.get(key) in wanted for key, wanted in s.only_if.items())]
+        plain, advanced = (
+            [self.setting(s, table.get(s.name), join_path(path, s.name)) for s in shown if s.advanced == flag]
+            for flag in (False, True)
+        )
+        parts: list[Component] = [html.Div(plain, className="fields")]
+        if advanced:
+            body = [html.Div(advanced, className="fields")]
+            parts.append(self.fold(join_path(path, "+"), ["Advanced"], body, "advanced"))
+        return parts
+
+    def setting(self, setting: Setting, value: Any, path: str) -> Component:
+        if not setting.kinds:
+            return field(setting, value, path, self.estimator_names if setting.name == "estimator" else None)
+        if setting.many:
+            parts = [html.Div(setting.title, className="list-title"), *self.entries(setting, value, path)]
+        else:
+            parts = self.table(setting, value, path)
+        return html.Div(parts, className="wide nested", **data(path=path))
+
+    def table(self, setting: Setting, value: Any, path: str) -> list[Component]:
+        """A single table, under a choice of its kind if there are several."""
+        table = value if isinstance(value, dict) else {}
+        cls = setting.class_of(table)
+        if value is None and setting.default is None and not has_kind(setting.kinds[0]):
+            return [self.adder(setting, path)]
+        parts = self.settings(settings_of(cls).values(), table, path) if cls else []
+        if len(setting.kinds) == 1:
+            return parts
+        identity = element_id("field", f"{path}.kind")
+        control = select(identity, _kind_labels(setting), table.get("kind"), placeholder="Choose…")
+        edit = {"do": "kind", "path": path}
+        marks = data(path=f"{path}.kind", help=summary_of(cls) if cls else setting.help, edit=edit)
+        title = "Kind" if path == "plant" else setting.title
+        return [labelled(title, identity, control, look="wide", **marks), *parts]
+
+    def entries(self, setting: Setting, value: Any, path: str) -> list[Component]:
+        entries = enumerate(value, 1) if isinstance(value, list) else ()
+        return [
+            *(self._entry(setting, table, path, number) for number, table in entries),
+            self.adder(setting, path),
+        ]
+
+    def adder(self, setting: Setting, path: str) -> Component:
+        identity, edit = element_id("add", path), {"do": "add", "path": path}
+        if len(setting.kinds) == 1:
+            return button(
+                f"Add {setting.kinds[0].label.lower()}",
+                "plus-lg",
+                look="adder",
+                id=identity,
+                **data(edit=edit),
+            )
+        prompt = f"Add {setting.title.lower().removesuffix('s')}…"
+        control = select(identity, _kind_labels(setting), None, placeholder=f"+ {prompt}")
+        return labelled(prompt, identity, control, look="adder-choice", **data(edit=edit))
+
+    def _entry(self, setting: Setting, table: Any, list_path: str, number: int) -> Component:
+        path, cls = join_path(list_path, number), setting.class_of(table)
+        title = cls.label if cls else "Unknown"
+        if not (cls and has_kind(cls)):
+            title = f"{title} {number}"
+        summary: list[Any] = [html.Span(title, className="entry-title")]
+        if list_path == "estimators":
+            summary.insert(0, swatch(number - 1))
+        body: list[Any] = []
+        if cls:
+            summary.append(html.Span(as_text(table.get("name")), className="entry-name"))
+            body = [*_about(cls), *self.settings(settings_of(cls).values(), table, path)]
+        removal = data(edit={"do": "remove", "path": path})
+        remover = button(
+            f"Remove {title}", "x-lg", quiet=True, look="remover", id=element_id("remove", path), **removal
+        )
+        return html.Div([self.fold(path, summary, body, "entry-body"), remover], className="entry")
+
+
+def _about(cls: type[Spec]) -> list[Component]:
+    return [html.P(summary_of(cls), className="about")] if has_kind(cls) else []
+
+
+def _kind_labels(setting: Setting) -> dict[str, str]:
+    return {cls.kind_name(): cls.label for cls in setting.kinds}

@@ -1,0 +1,5 @@
+"""The pages: each has a PATH, a TITLE, a `layout` and a `register`. List a new one in PAGES."""
+
+from dashboard.pages import explore
+
+PAGES = (explore,)

@@ -1,0 +1,122 @@
+"""One round trip of the Explore page: a draft and some edits in, the new draft and its results out."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from dash import html, no_update
+from pydantic import BaseModel, Field
+
+from core.errors import ScenarioError
+from core.running.result import Result
+from dashboard.figures.catalogue import charts_of
+from dashboard.figures.timeline import Timeline
+from dashboard.panels.builder import builder
+from dashboard.panels.drawing import drawing
+from dashboard.panels.verdicts import verdicts
+from dashboard.services.drafts import Draft
+from dashboard.services.editing import Edit
+from dashboard.services.jobs import Pending
+from dashboard.services.workbench import Workbench
+
+_FIRST_UNFOLDED = ["plant", "attacks.1", "inputs.1", "disturbances.1"]
+
+
+class Request(BaseModel):
+    tab: str = Field(max_length=64)
+    serial: int = 0
+    draft: Draft | None = None
+    fallback: Draft | None = None
+    """After a reload, the last draft that ran: it is shown if `draft` does not run."""
+    edits: list[Edit] = Field(default=[], max_length=200)
+    rebuild: bool = False
+    cancel: bool = False
+    unfolded: list[str] | None = None
+    view: dict[str, str] = {}
+    window: tuple[float, float] | None = None
+
+
+@dataclass
+class Reply:
+    answer: dict[str, Any] = field(default_factory=dict)
+    builder: Any = no_update
+    heading: Any = no_update
+    drawing: Any = no_update
+    verdicts: Any = no_update
+
+
+def exchange(workbench: Workbench, request: Request) -> Reply:
+    reply = Reply({"serial": request.serial, "problems": [], "notices": []})
+    draft = _edited(workbench, request, reply)
+    reply.answer["draft"] = draft.model_dump()
+    if request.cancel:
+        workbench.jobs.cancel(request.tab)
+        reply.answer["problems"] = [{"field": "", "message": "The run was cancelled."}]
+        return reply
+    try:
+        _run(workbench, request, draft, reply)
+    except ScenarioError as error:
+        workbench.jobs.cancel(request.tab)
+        if request.fallback:
+            _run_quietly(workbench, request, request.fallback, reply)
+        reply.answer["problems"] = [problem._asdict() for problem in error.problems]
+    return reply
+
+
+def _edited(workbench: Workbench, request: Request, reply: Reply) -> Draft:
+    draft, rebuild = request.draft or workbench.first, request.rebuild
+    unfolded = set(_FIRST_UNFOLDED if request.unfolded is None else request.unfolded)
+    for edit in request.edits:
+        try:
+            draft, outcome = workbench.edited(draft, edit)
+        except ScenarioError as error:
+            reply.answer["notices"].append({"text": f"{error} Your scenario is unchanged.", "bad": True})
+            continue
+        rebuild |= outcome.rebuild
+        unfolded.update(outcome.unfold)
+        if outcome.notice:
+            reply.answer["notices"].append({"text": outcome.notice, "bad": False})
+        if outcome.fresh:
+            reply.answer["fresh"] = True
+            request.view, request.window = {}, None
+    if rebuild:
+        reply.builder, reply.answer["rebuilt"] = builder(draft, unfolded), True
+    return draft
+
+
+def _run_quietly(workbench: Workbench, request: Request, draft: Draft, reply: Reply) -> None:
+    try:
+        _run(workbench, request, draft, reply)
+    except ScenarioError:
+        reply.answer.pop("run", None)
+
+
+def _run(workbench: Workbench, request: Request, draft: Draft, reply: Reply) -> None:
+    result = workbench.runs.result(request.tab, workbench.scenario(draft))
+    if isinstance(result, Pending):
+        reply.answer["pending"] = result._asdict()
+        return
+    timeline = Timeline(result, request.view, request.window)
+    reply.drawing, tracks = drawing(result)
+    reply.heading, reply.verdicts = heading(result), verdicts(result)
+    reply.answer["run"] = {
+        "charts": charts_of(timeline),
+        "tracks": tracks,
+        "end": float(result.t[-1]),
+        "dt": result.scenario.dt,
+        "thinned": timeline.is_thinned,
+        "warnings": [
+            {"field": method.blamed_field, "message": method.message}
+            for method in result.methods.values()
+            if method.blamed_field
+        ],
+    }
+
+
+def heading(result: Result) -> list[Any]:
+    scenario = result.scenario
+    notes = [html.P(note, className="note", role="status") for note in result.notes]
+    return [
+        html.H1(scenario.name or "Untitled scenario"),
+        html.P(scenario.description, className="story"),
+        *notes,
+    ]

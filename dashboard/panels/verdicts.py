@@ -1,0 +1,111 @@
+"""One card for each estimator and detector."""
+
+from typing import Any
+
+from dash import html
+from dash.development.base_component import Component
+
+from core.declare.channels import channel_text
+from core.running.result import DetectorResult, EstimatorResult, Result
+from dashboard.forms.controls import data, icon, swatch
+
+_MARKS = {
+    "tracks": ("good", "check-circle-fill"),
+    "detects": ("good", "check-circle-fill"),
+    "quiet": ("good", "check-circle-fill"),
+    "finished": ("plain", "flag-fill"),
+    "alarms": ("warn", "bell-fill"),
+    "inaccurate": ("warn", "dash-circle-fill"),
+    "misled": ("bad", "exclamation-triangle-fill"),
+    "misses": ("bad", "exclamation-triangle-fill"),
+    "diverged": ("bad", "x-octagon-fill"),
+    "inapplicable": ("plain", "slash-circle"),
+}
+_GUARANTEES = {
+    True: ("shield-check", "Guaranteed. "),
+    False: ("shield-x", "No guarantee. "),
+    None: ("shield", ""),
+}
+# Chance alone gives a hit now and then, so a detection is alarms well above the usual rate.
+_CHANCE_FACTOR = 3.0
+
+
+def figure(value: float | None) -> str:
+    if value is None:
+        return "–"
+    text = f"{value:.3g}" if 1e-3 <= abs(value) < 1e3 or value == 0 else f"{value:.1e}"
+    return text.replace("e-0", "e-").replace("e+0", "e").replace("e+", "e")
+
+
+def verdicts(result: Result) -> list[Component]:
+    cards: list[Component] = []
+    for position, (name, method) in enumerate(result.methods.items()):
+        if isinstance(method, EstimatorResult):
+            verdict, body = method.verdict, _estimator(method)
+        elif isinstance(method, DetectorResult):
+            verdict, body = _detector_verdict(method), _detector(method)
+        if method.message and method.message not in result.notes:
+            body.append(html.P(method.message, className="remark"))
+        tone, symbol = _MARKS[verdict]
+        badge = html.Span([icon(symbol), verdict], className=f"verdict-badge {tone}")
+        head = html.Header([swatch(position), html.H2(name, title=name), badge])
+        cards.append(
+            html.Article([head, *body], className=f"verdict {tone}", **data(name=name, verdict=verdict))
+        )
+    if not cards:
+        return [
+            html.P("Nothing is watching this plant yet. Add an estimator in the builder.", className="empty")
+        ]
+    return cards
+
+
+def _facts(facts: dict[str, tuple[str, str]]) -> Component:
+    """Each fact has a value, and a sentence on what it means."""
+    return html.Dl(
+        [
+            html.Div([html.Dt(label), html.Dd(value, **data(fact=label))], title=meaning)
+            for label, (value, meaning) in facts.items()
+        ]
+    )
+
+
+def _estimator(method: EstimatorResult) -> list[Any]:
+    if method.status == "inapplicable":
+        return []
+    measures = {
+        "RMS error": (method.rmse, "Of ‖x̂ − x‖, over the second half of the run."),
+        "without attack": (method.rmse_without_attack, "The RMS error of the same run with no attack."),
+        "final error": (method.final_error, "‖x̂ − x‖ at the last sample."),
+        "moved by attack": (method.attack_shift, "RMS distance to its own estimate on the untouched log."),
+    }
+    facts = {
+        label: (figure(value), meaning) for label, (value, meaning) in measures.items() if value is not None
+    }
+    if "suspicion" in method.evidence:
+        names = channel_text((number - 1 for number in method.suspects), most=16) or "nobody"
+        short = names if len(names) <= 14 else f"{len(method.suspects):,} sensors"
+        facts["suspects"] = (short, f"At the end it suspects: {names}.")
+    symbol, lead = _GUARANTEES[method.guaranteed]
+    return [_facts(facts), html.P([icon(symbol), html.B(lead), method.guarantee], className="guarantee")]
+
+
+def _detector_verdict(method: DetectorResult) -> str:
+    if method.status != "ok":
+        return method.status
+    if method.miss_rate is None:
+        return "alarms" if method.alarms else "quiet"
+    hits = 1 - method.miss_rate
+    return "detects" if hits > min(_CHANCE_FACTOR * (method.false_alarm_rate or 0), 0.9) else "misses"
+
+
+def _detector(method: DetectorResult) -> list[Any]:
+    if method.status == "inapplicable":
+        return []
+    facts = {"alarms": (f"{method.alarms:,}", "Samples above the threshold.")}
+    if method.delay is not None:
+        facts["delay"] = (f"{figure(method.delay)} s", "From the start of the attack to the first alarm.")
+    if method.false_alarm_rate is not None:
+        facts["false alarms"] = (f"{method.false_alarm_rate:.1%}", "Of the samples without an attack.")
+    if method.miss_rate is not None:
+        facts["missed"] = (f"{method.miss_rate:.0%}", "Attacked samples with no alarm.")
+    return [_facts(facts)]

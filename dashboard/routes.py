@@ -1,0 +1,46 @@
+"""What is plain HTTP and not a callback: the health check, and files going in and out."""
+
+import io
+from typing import Any
+
+from flask import Flask, Response, jsonify, request, send_file
+from pydantic import BaseModel, ValidationError
+
+from core.errors import ScenarioError
+from core.version import __version__
+from dashboard.services.drafts import Draft
+from dashboard.services.exporting import export
+from dashboard.services.workbench import Workbench
+
+
+class _Saving(BaseModel):
+    tab: str
+    draft: Draft
+    what: str
+
+
+def add_routes(server: Flask, prefix: str, workbench: Workbench) -> None:
+    def health() -> Response:
+        return jsonify(status="ok", version=__version__)
+
+    for rule in {"/healthz", f"{prefix}healthz"}:
+        server.add_url_rule(rule, view_func=health)
+
+    @server.post(f"{prefix}_workbench/upload")
+    def upload() -> Response:
+        return jsonify(digest=workbench.uploads.put(request.get_data()))
+
+    @server.post(f"{prefix}_workbench/save")
+    def save() -> Response:
+        try:
+            saving = _Saving.model_validate_json(request.get_data())
+        except ValidationError:
+            raise ScenarioError("The page sent a request that makes no sense. Reload it.") from None
+        name, content = export(workbench, saving.tab, saving.draft, saving.what)
+        return send_file(
+            io.BytesIO(content), "application/octet-stream", as_attachment=True, download_name=name
+        )
+
+    @server.errorhandler(ScenarioError)
+    def refuse(error: ScenarioError) -> Any:
+        return jsonify(error=str(error)), 400

@@ -1,0 +1,114 @@
+"""The edits that the builder's controls make to a draft."""
+
+from copy import deepcopy
+from typing import Any
+
+from pydantic import BaseModel
+
+from core.declare.fields import Setting, has_kind
+from core.declare.spec import Spec
+from core.errors import ScenarioError, shown
+from dashboard.services.drafts import Draft, locate, method_name, tables
+
+
+class Edit(BaseModel):
+    do: str
+    path: str = ""
+    value: Any = None
+
+
+class Outcome(BaseModel):
+    """What an edit asks of the page, besides a new run."""
+
+    rebuild: bool = True
+    unfold: list[str] = []
+    notice: str = ""
+    fresh: bool = False
+    """It is another scenario now, so the charts and the clock start afresh."""
+
+
+def type_text(draft: Draft, edit: Edit) -> Outcome:
+    """The form is left alone, so that the cursor stays where it is."""
+    holder, key, setting = locate(draft.document, edit.path)
+    is_method_name = edit.path.startswith("estimators.") and key == "name"
+    old_name = method_name(holder) if is_method_name else ""
+    is_blank = isinstance(edit.value, str) and not edit.value.strip()
+    if is_blank and not setting.required and setting.default in (None, (), {}, ""):
+        holder.pop(key, None)
+    else:
+        holder[key] = edit.value
+    if is_method_name:
+        _follow_rename(draft.document, old_name, method_name(holder))
+    return Outcome(rebuild=False)
+
+
+def choose(draft: Draft, edit: Edit) -> Outcome:
+    """A choice can bring other fields into the form."""
+    type_text(draft, edit)
+    holder, key, _ = locate(draft.document, edit.path)
+    if key == "mode" and edit.value in ("add", "replace"):
+        holder.setdefault("signal", {"kind": "step"})
+    if key == "mode" and edit.value == "replay" and holder.get("start") in (None, 0, "0"):
+        holder["start"] = _midway(draft.document)
+    return Outcome()
+
+
+def change_kind(draft: Draft, edit: Edit) -> Outcome:
+    holder, key, setting = locate(draft.document, edit.path)
+    holder[key] = _starter(setting, edit.value)
+    return Outcome()
+
+
+def add(draft: Draft, edit: Edit) -> Outcome:
+    holder, key, setting = locate(draft.document, edit.path)
+    table = _starter(setting, edit.value)
+    if not setting.many:
+        holder[key] = table
+        return Outcome(unfold=[edit.path])
+    if edit.path in ("estimators", "detectors"):
+        _name_uniquely(table, draft.document)
+    holder[key] = [*tables(holder, key), table]
+    return Outcome(unfold=[edit.path, f"{edit.path}.{len(holder[key])}"])
+
+
+def remove(draft: Draft, edit: Edit) -> Outcome:
+    place = locate(draft.document, edit.path)
+    removed = place.value
+    if removed is not None:
+        del place.holder[place.key]
+    if place.setting.name == "estimators" and isinstance(removed, dict):
+        _follow_rename(draft.document, method_name(removed), None)
+    return Outcome()
+
+
+def _starter(setting: Setting, kind: Any) -> dict[str, Any]:
+    cls: type[Spec] | None = (
+        setting.kinds[0] if setting.kinds and not kind else setting.class_of({"kind": kind})
+    )
+    if cls is None:
+        raise ScenarioError(f"There is no kind {shown(kind)} here. Reload the page.")
+    return ({"kind": cls.kind_name()} if has_kind(cls) else {}) | deepcopy(dict(cls.starter))
+
+
+def _name_uniquely(table: dict[str, Any], document: dict[str, Any]) -> None:
+    taken = {method_name(other) for other in tables(document, "estimators", "detectors")}
+    if table["kind"] in taken:
+        names = (f"{table['kind']} {number}" for number in range(2, len(taken) + 3))
+        table["name"] = next(name for name in names if name not in taken)
+
+
+def _follow_rename(document: dict[str, Any], old: str, new: str | None) -> None:
+    """Whatever watched the estimator goes on watching it, or falls back on its default."""
+    if any(method_name(table) == old for table in tables(document, "estimators")):
+        return
+    for table in (*tables(document, "detectors"), document.get("controller")):
+        if isinstance(table, dict) and table.get("estimator") == old:
+            del table["estimator"]
+            table.update({"estimator": new} if new else {})
+
+
+def _midway(document: dict[str, Any]) -> float:
+    try:
+        return float(document.get("duration", 5.0)) / 2
+    except (TypeError, ValueError):
+        return 1.0

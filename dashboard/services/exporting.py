@@ -1,0 +1,45 @@
+"""The files that the page hands out."""
+
+import re
+from typing import NamedTuple
+
+from core.errors import ScenarioError
+from core.files.array_files import encode_arrays
+from core.scenario.attachments import packed
+from core.scenario.writing import to_document, to_text
+from dashboard.services.drafts import Draft
+from dashboard.services.jobs import Pending
+from dashboard.services.opening import named_files
+from dashboard.services.uploads import base_name
+from dashboard.services.workbench import Workbench
+
+
+class Download(NamedTuple):
+    name: str
+    content: bytes
+
+
+def file_stem(draft: Draft) -> str:
+    return re.sub(r"\W+", "_", str(draft.document.get("name", ""))).strip("_").lower()[:60] or "scenario"
+
+
+def export(workbench: Workbench, owner: str, draft: Draft, what: str) -> Download:
+    name = f"{file_stem(draft)}.{what}"
+    if what in ("toml", "json"):
+        return Download(name, to_text(_whole_document(workbench, draft), f".{what}").encode())
+    result = workbench.runs.result(owner, workbench.scenario(draft))
+    if isinstance(result, Pending):
+        raise ScenarioError("The run is not finished yet. Save again when it is.")
+    return Download(name, encode_arrays(result.arrays(), f".{what}"))
+
+
+def _whole_document(workbench: Workbench, draft: Draft) -> dict[str, object]:
+    """With its data files inside. A draft that is not valid yet is saved as typed."""
+    try:
+        return to_document(workbench.scenario(draft))
+    except ScenarioError:
+        fetch = workbench.uploads.fetcher(draft.uploads)
+        files = {
+            name: fetch(name) for name in named_files(draft.document) if base_name(name) in draft.uploads
+        }
+        return draft.document | ({"files": packed(files)} if files else {})

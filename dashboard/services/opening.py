@@ -1,0 +1,101 @@
+"""Bringing presets and the user's files into a draft."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from core.errors import ScenarioError, shown, suggestion
+from core.files.disk import read_file
+from core.files.tables import read_table
+from core.scenario.attachments import unpacked
+from core.scenario.presets import preset_paths
+from core.scenario.reading import Document, parse, validate
+from core.scenario.writing import plain_data
+from dashboard.services.drafts import Draft, locate
+from dashboard.services.editing import Outcome
+from dashboard.services.uploads import Uploads, base_name
+
+_SCENARIO_SUFFIXES = (".toml", ".json")
+
+
+def preset_draft(preset: str) -> Draft:
+    paths = preset_paths()
+    if preset not in paths:
+        raise ScenarioError(f"There is no preset {shown(preset)}. {suggestion(preset, paths)}")
+    return Draft(document=plain_data(parse(read_file(paths[preset]))))
+
+
+def file_draft(path: Path, uploads: Uploads) -> Draft:
+    """A scenario named on the command line, with the data files beside it as if they had been uploaded."""
+    draft = _carrying(parse(read_file(path)), {}, uploads)
+    for name in named_files(draft.document):
+        if base_name(name) not in draft.uploads:
+            draft.uploads[base_name(name)] = uploads.put(read_file(path.parent / name))
+    return draft
+
+
+def named_files(node: Any) -> Iterator[str]:
+    if isinstance(node, dict) and isinstance(node.get("file"), str):
+        yield node["file"]
+    elif isinstance(node, dict | list):
+        for child in node.values() if isinstance(node, dict) else node:
+            if isinstance(child, dict | list):
+                yield from named_files(child)
+
+
+def replace_with(draft: Draft, other: Draft) -> Outcome:
+    draft.document, draft.uploads = other.document, draft.uploads | other.uploads
+    return Outcome(fresh=True)
+
+
+def open_files(draft: Draft, files: dict[str, str], uploads: Uploads) -> Outcome:
+    """A scenario replaces the draft. A data file serves the field that names it, or else becomes the log."""
+    scenarios = [name for name in files if name.lower().endswith(_SCENARIO_SUFFIXES)]
+    data = {name: digest for name, digest in files.items() if name not in scenarios}
+    if len(scenarios) > 1:
+        raise ScenarioError("Choose one scenario at a time, with its data files if it has any.")
+    draft.uploads |= data
+    outcome = Outcome(notice=f"Opened {', '.join(files)}.", fresh=True)
+    for name in (*scenarios, *data):
+        try:
+            if name in scenarios:
+                opened = _carrying(parse(uploads.get(name, files[name])), draft.uploads, uploads)
+                check_editable(opened, uploads)
+                replace_with(draft, opened)
+            elif name not in map(base_name, named_files(draft.document)) and not scenarios:
+                _use_as_log(draft, name, uploads.get(name, files[name]))
+                outcome.unfold = ["recording"]
+        except ScenarioError as error:
+            error.source = name
+            raise
+    return outcome
+
+
+def check_editable(draft: Draft, uploads: Uploads) -> None:
+    """A faulty scenario may come in only if the builder has a field in which to mend each fault."""
+    try:
+        validate(draft.document, uploads.fetcher(draft.uploads))
+    except ScenarioError as error:
+        for field, _ in error.problems:
+            try:
+                place = locate(draft.document, field)
+            except ScenarioError:
+                raise error from None
+            if place.setting.kinds and place.setting.class_of(place.value) is None:
+                raise
+
+
+def _carrying(document: Document, digests: dict[str, str], uploads: Uploads) -> Draft:
+    """Packed files move to the uploads, so that they do not travel with every edit."""
+    carried = {
+        base_name(name): uploads.put(data) for name, data in unpacked(document.pop("files", {})).items()
+    }
+    return Draft(document=plain_data(document), uploads=digests | carried)
+
+
+def _use_as_log(draft: Draft, name: str, content: bytes) -> None:
+    names = read_table(content).names
+    has_time = names[0].lower().startswith("t") and len(names) > 1
+    recording = {"file": name, "sensors": list(names[has_time:])} | ({"time": names[0]} if has_time else {})
+    draft.document["recording"] = recording
+    draft.document.pop("inputs", None)

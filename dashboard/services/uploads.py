@@ -1,0 +1,60 @@
+"""Uploaded files, kept on disk under their digest. Only someone who had the file knows its digest."""
+
+import hashlib
+import os
+import re
+import tempfile
+from contextlib import suppress
+from pathlib import Path
+
+from core.errors import ScenarioError, shown
+from core.scenario.reading import Fetch
+
+MOST_STORED_BYTES = 2_000_000_000
+MOST_STORED_FILES = 2000
+
+
+def base_name(name: str) -> str:
+    return re.split(r"[/\\]", name)[-1]
+
+
+class Uploads:
+    def __init__(self, folder: Path, most_bytes: int = MOST_STORED_BYTES) -> None:
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        self._folder, self._most_bytes = folder, most_bytes
+
+    def put(self, content: bytes) -> str:
+        digest = hashlib.sha256(content).hexdigest()
+        try:
+            with tempfile.NamedTemporaryFile(dir=self._folder, delete=False) as partial:
+                partial.write(content)
+            Path(partial.name).replace(self._folder / digest)
+        except OSError as error:
+            raise ScenarioError(
+                f"The server cannot store the file: {error.strerror}. Tell its keeper."
+            ) from None
+        self._forget_oldest()
+        return digest
+
+    def get(self, name: str, digest: str) -> bytes:
+        if re.fullmatch("[0-9a-f]{64}", digest):
+            with suppress(OSError):
+                os.utime(self._folder / digest)
+                return (self._folder / digest).read_bytes()
+        raise ScenarioError(
+            f"The file {shown(name)} is not here. Choose it with Open, or drop it on the page."
+        )
+
+    def fetcher(self, digests: dict[str, str]) -> Fetch:
+        """Reaches these uploads and nothing else on the server."""
+        return lambda name: self.get(base_name(name), digests.get(base_name(name), ""))
+
+    def _forget_oldest(self) -> None:
+        # Another server process may be deleting the same files.
+        with suppress(OSError):
+            files = [(path.stat(), path) for path in self._folder.iterdir()]
+            total = 0
+            for count, (status, path) in enumerate(sorted(files, key=lambda file: -file[0].st_mtime_ns)):
+                total += status.st_size
+                if count and (total > self._most_bytes or count >= MOST_STORED_FILES):
+                    path.unlink()

@@ -1,0 +1,74 @@
+"""The services of one app, and the edits that need them."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+from pydantic import TypeAdapter, ValidationError
+
+from core.errors import ScenarioError, shown
+from core.scenario.presets import DEFAULT_PRESET
+from core.scenario.reading import check_outline, validate
+from core.scenario.scenario import Scenario
+from dashboard.services import editing
+from dashboard.services.clicking import Click, toggle_attack
+from dashboard.services.drafts import Draft
+from dashboard.services.editing import Edit, Outcome
+from dashboard.services.jobs import Caps, Jobs
+from dashboard.services.opening import file_draft, open_files, preset_draft, replace_with
+from dashboard.services.runs import Runs
+from dashboard.services.uploads import Uploads
+
+_FORM_EDITS = {
+    "type": editing.type_text,
+    "choose": editing.choose,
+    "kind": editing.change_kind,
+    "add": editing.add,
+    "remove": editing.remove,
+}
+_FILES = TypeAdapter(dict[str, str])
+
+
+def default_folder() -> Path:
+    cache = os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
+    return Path(cache) / "secure-estimation-workbench"
+
+
+class Workbench:
+    def __init__(
+        self, first: Path | None = None, folder: Path | None = None, caps: Caps | None = None
+    ) -> None:
+        self.folder = folder or default_folder()
+        self.uploads = Uploads(self.folder / "uploads")
+        self.jobs = Jobs(caps or Caps())
+        self.runs = Runs(self.jobs)
+        self.first = file_draft(first, self.uploads) if first else preset_draft(DEFAULT_PRESET)
+
+    def scenario(self, draft: Draft) -> Scenario:
+        return validate(draft.document, self.uploads.fetcher(draft.uploads))
+
+    def edited(self, draft: Draft, edit: Edit) -> tuple[Draft, Outcome]:
+        """Raises ScenarioError if the edit cannot be made, and leaves `draft` alone either way."""
+        check_outline(draft.document)
+        draft = draft.model_copy(deep=True)
+        try:
+            return draft, self._apply(draft, edit)
+        except ValidationError:
+            raise ScenarioError("The page sent an edit that makes no sense. Reload it.") from None
+
+    def close(self) -> None:
+        self.jobs.close()
+
+    def _apply(self, draft: Draft, edit: Edit) -> Outcome:
+        value: Any = edit.value
+        if edit.do in _FORM_EDITS:
+            return _FORM_EDITS[edit.do](draft, edit)
+        if edit.do == "click":
+            return toggle_attack(draft, self.scenario(draft), Click.model_validate(value))
+        if edit.do == "preset":
+            return replace_with(draft, preset_draft(str(value)))
+        if edit.do == "replace":
+            return replace_with(draft, Draft.model_validate(value))
+        if edit.do == "open":
+            return open_files(draft, _FILES.validate_python(value), self.uploads)
+        raise ScenarioError(f"There is no edit {shown(edit.do)}. Reload the page.")

@@ -1,0 +1,63 @@
+"""The default scenario in Chromium at 1366×768: start-up, an edit, and playback."""
+
+import statistics
+import subprocess
+import sys
+import time
+
+from tests.benchmarks.timing import Figure, median_seconds
+from tests.browser import chromium
+from tests.browser.page import Page
+from tests.served import served
+
+# Timed inside the page, from Enter to the frame after the last chart, on or off the screen, is drawn.
+_EDIT = """
+const [value, done] = arguments, field = document.getElementById("field-plant-stiffness");
+Object.getOwnPropertyDescriptor(HTMLInputElement.prototype, "value").set.call(field, value);
+const began = performance.now();
+const stop = () => requestAnimationFrame(() => done(performance.now() - began));
+document.addEventListener("workbench-shown", stop, {once: true});
+field.dispatchEvent(new Event("input", {bubbles: true}));
+field.dispatchEvent(new KeyboardEvent("keydown", {key: "Enter", bubbles: true}));
+"""
+_REDRAW = """
+const began = performance.now();
+workbench.charts.redrawAll().then(() => arguments[0](performance.now() - began));
+"""
+_FRAME_RATE = """
+const done = arguments[0], began = performance.now();
+let frames = 0;
+const count = () => performance.now() - began < 3000
+    ? (frames++, requestAnimationFrame(count)) : done(frames / 3);
+requestAnimationFrame(count);
+"""
+
+
+def measure():
+    imports = median_seconds(lambda: subprocess.run([sys.executable, "-c", "import dash, scipy.linalg"]), 3)
+    with served() as server, chromium.driver() as browser:
+        baseline = f"{server.seconds_to_answer / imports:.1f}× importing Dash and SciPy"
+        yield Figure("start to first answer", server.seconds_to_answer, "s", at_most=3, baseline=baseline)
+        page = Page(browser)
+        page.resize(1366, 768)
+        browser.get(server.url)
+        page.settle()
+        edits = []
+        for step in range(21):
+            time.sleep(0.3)
+            edits.append(browser.execute_async_script(_EDIT, str(16 + step / 10)))
+        plotly = statistics.median(browser.execute_async_script(_REDRAW) for _ in range(7))
+        edit = statistics.median(edits)
+        yield Figure(
+            "edit to redrawn charts",
+            edit,
+            "ms",
+            at_most=300,
+            baseline=f"{edit / plotly:.1f}× Plotly's redraw alone",
+        )
+        idle = browser.execute_async_script(_FRAME_RATE)
+        page.click("#play")
+        playing = browser.execute_async_script(_FRAME_RATE)
+        yield Figure(
+            "playback", playing, "frames/s", at_least=50, baseline=f"{playing / idle:.2f}× the idle page"
+        )

@@ -1,0 +1,108 @@
+"""The page as a user works it, for browser tests and benchmarks."""
+
+from selenium.webdriver import ActionChains, Keys
+from selenium.webdriver.common.by import By
+from selenium.webdriver.support.ui import Select, WebDriverWait
+
+
+class Page:
+    def __init__(self, driver):
+        self.driver = driver
+
+    def find(self, selector):
+        return self.until(lambda: self.all(selector), f"no {selector}")[0]
+
+    def all(self, selector):
+        return self.driver.find_elements(By.CSS_SELECTOR, selector)
+
+    def js(self, script, *arguments):
+        return self.driver.execute_script(script, *arguments)
+
+    def until(self, condition, message="", seconds=60):
+        return WebDriverWait(self.driver, seconds, poll_frequency=0.03).until(lambda _: condition(), message)
+
+    def text(self, selector):
+        script = "return [...document.querySelectorAll(arguments[0])].map(e => e.textContent).join(' ')"
+        return self.js(script, selector)
+
+    def wait_for_text(self, selector, wanted):
+        self.until(lambda: wanted in self.text(selector), f"no {wanted!r} in {selector}")
+
+    def settle(self):
+        """Wait until every edit is answered and drawn. Gives "ready", or "stale" if the scenario is faulty."""
+        state = "return document.getElementById('run')?.dataset.state"
+        self.until(lambda: self.js(state) in ("ready", "stale"), "the run never settled")
+        return self.js(state)
+
+    def reach(self, selector):
+        """Unfold whatever hides the control and scroll to it."""
+        element = self.find(selector)
+        self.js(
+            """const element = arguments[0];
+            const first = element.matches("summary") ? element.parentElement.parentElement : element;
+            for (let e = first.closest("details"); e; e = e.parentElement.closest("details")) e.open = true;
+            element.scrollIntoView({block: "center", behavior: "instant"});""",
+            element,
+        )
+        return element
+
+    def click(self, selector):
+        self.reach(selector).click()
+        return self.settle()
+
+    def choose(self, selector, value):
+        Select(self.reach(selector)).select_by_value(value)
+        return self.settle()
+
+    def fill(self, selector, text):
+        control = self.reach(selector)
+        control.send_keys(Keys.CONTROL, "a")
+        control.send_keys(text or Keys.BACKSPACE)
+        return control
+
+    def type(self, path, text):
+        self.fill(f"#field-{path.replace('.', '-')}", text)
+        return self.settle()
+
+    def value(self, path):
+        return self.find(f"#field-{path.replace('.', '-')}").get_attribute("value")
+
+    def press(self, *keys):
+        self.js("document.activeElement.blur()")
+        ActionChains(self.driver).send_keys(*keys).perform()
+
+    def open(self, *paths):
+        self.js("document.getElementById('notices').replaceChildren()")
+        self.find("#file-chooser").send_keys("\n".join(map(str, paths)))
+        self.find("#notices .notice")
+        return self.settle()
+
+    def download(self, selector, folder):
+        """Click, and give the file that the browser saves."""
+        folder.mkdir(exist_ok=True)
+        before = set(folder.iterdir())
+        behaviour = {"behavior": "allow", "downloadPath": str(folder)}
+        self.driver.execute_cdp_cmd("Browser.setDownloadBehavior", behaviour)
+        self.reach(selector).click()
+
+        def finished():
+            new = set(folder.iterdir()) - before
+            return [path for path in new if path.suffix != ".crdownload" and not path.name.startswith(".")]
+
+        return self.until(finished, "nothing was downloaded")[0]
+
+    def fact(self, method, label):
+        return self.text(f'.verdict[data-name="{method}"] [data-fact="{label}"]')
+
+    def verdict(self, method):
+        return self.find(f'.verdict[data-name="{method}"]').get_attribute("data-verdict")
+
+    def charts(self, host="charts"):
+        return [card.get_attribute("data-chart") for card in self.all(f"#{host} .chart")]
+
+    def errors(self):
+        return [entry["message"] for entry in self.driver.get_log("browser") if entry["level"] == "SEVERE"]
+
+    def resize(self, width, height):
+        size = {"width": width, "height": height, "deviceScaleFactor": 1, "mobile": False}
+        self.driver.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", size)

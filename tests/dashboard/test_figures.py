@@ -1,0 +1,72 @@
+import json
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import core
+from dashboard.figures.chart import fitting_range
+from dashboard.figures.encoding import MOST_POINTS, extremes, spans
+from tests.dashboard.trees import charts, traces, unpack
+from tests.support import attack, chain, document, state_space
+
+
+def test_the_charts_hold_the_numbers_of_the_run(ask):
+    result, drawn = core.run(core.load("two_of_five")), charts(ask())
+    secure = result.estimators["multi_observer"]
+    np.testing.assert_array_equal(unpack(traces(drawn["states"], "true")[2]["y"]), result.x[:, 2])
+    error = unpack(traces(drawn["errors"], "multi_observer")[0]["y"])
+    assert error[-1] == pytest.approx(secure.final_error)
+    selection = drawn["selection:multi_observer"]
+    scores = unpack(selection["data"][0]["z"])
+    np.testing.assert_allclose(10.0 ** scores[:, 300], secure.evidence["scores"][300], rtol=1e-5)
+    chosen = int(unpack(traces(selection, "chosen")[0]["y"])[-1])
+    assert selection["layout"]["yaxis"]["ticktext"][chosen] == "{1,3,4}"
+    suspected, attacked = (unpack(trace["z"])[:, -1] > 0.5 for trace in drawn["trust:multi_observer"]["data"])
+    assert suspected.tolist() == attacked.tolist() == [False, True, False, False, True]
+
+
+def test_all_estimates_come_on_demand(ask):
+    chart = charts(ask(view={"selection:multi_observer.show": "All estimates of speed 1"}))
+    assert len(traces(chart["selection:multi_observer"], "observers")) == 10 + 5
+
+
+def test_a_diverging_trace_does_not_flatten_the_truth():
+    low, high = fitting_range([np.array([-1.0, 1.0])], [np.array([0, 1e9, np.inf, np.nan])])
+    assert -3 < low < -1 < 1 < high < 3
+
+
+def test_a_diverging_run_is_still_strict_json(ask):
+    plant = state_space([[3.0]], [[1.0]], x0=[1])
+    reply = ask(document(plant, dt=1, duration=900, estimators=["kalman"], detectors=["chi_square"]))
+    assert "errors" in json.dumps(reply.answer, allow_nan=False)
+
+
+def test_names_are_not_read_as_markup(ask):
+    name = "<b>x</b> %{y}"
+    plant = chain(masses=1, state_names=[name, "v"])
+    chart = charts(ask(document(plant, estimators=[{"kind": "kalman", "name": name}])))["states"]
+    escaped = "&lt;b&gt;x&lt;/b&gt; &#37;{y}"
+    assert traces(chart, name)[0]["name"] == escaped
+    assert chart["layout"]["yaxis"]["title"]["text"].startswith(escaped)
+
+
+@given(st.integers(MOST_POINTS + 1, 100_000), st.floats(0, 0.999), st.sampled_from([-9, 9]))
+def test_thinning_keeps_a_spike(length, where, height):
+    values = np.sin(np.arange(length))
+    values[int(where * length)] = height
+    kept = extremes(values)
+    assert int(where * length) in kept
+    assert len(kept) <= MOST_POINTS + 2
+
+
+def test_zooming_into_a_long_run_gives_every_sample(ask):
+    long = document(duration=200, attacks=[attack([1])])
+    t = unpack(traces(charts(ask(long, window=(50, 60)))["states"], "true")[0]["x"])
+    assert t[0] <= 50 < 60 <= t[-1]
+    np.testing.assert_allclose(np.diff(t), 0.01)
+
+
+def test_spans_are_half_open():
+    assert spans(np.array([0, 1, 1, 0, 1], bool), np.arange(5) * 2.0) == [[2, 6], [8, 10]]
