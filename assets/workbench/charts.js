@@ -57,6 +57,14 @@ workbench.charts = (() => {
     return entry;
   }
 
+  /** Plotly's own colour bar takes as long to draw as the heatmap. */
+  function scaleEntry({ colorbar, colorscale, zmin, zmax }) {
+    const ramp = element("span", { class: "ramp" });
+    ramp.style.background = `linear-gradient(90deg, ${colorscale.map(([at, colour]) => `${colour} ${100 * at}%`)})`;
+    const [low, high] = (colorbar.ticktext ?? [zmin, zmax]).map(String);
+    return element("span", { class: "scale" }, `${colorbar.title.text}:`, " ", low, ramp, high);
+  }
+
   function fill(card, chart) {
     if (JSON.stringify(chart.options) !== JSON.stringify(card.chart?.options)) {
       const hadFocus = [...card.options.children].indexOf(document.activeElement);
@@ -72,6 +80,7 @@ workbench.charts = (() => {
     card.frame.setAttribute("aria-label", `${chart.title}. ${chart.help}`);
     card.frame.style.minHeight = `${chart.layout.height}px`;
     card.legend.replaceChildren(...chart.data.filter((trace) => trace.showlegend).map((trace) => legendEntry(card, trace)));
+    card.legend.append(...chart.data.filter((trace) => trace.showscale).map(scaleEntry));
   }
 
   function draw(card) {

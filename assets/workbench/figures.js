@@ -16,7 +16,7 @@ workbench.figures = (() => {
     config: { displayModeBar: false, showSendToCloud: false, typesetMath: false, showTips: false, doubleClick: false },
 
     /** `themed` is any element whose colours the figure should take. */
-    styled(chart, themed, { width, hidden = new Set(), window = null }) {
+    styled(chart, themed, { width, hidden = new Set(), window = null, withScale = false }) {
       const style = getComputedStyle(themed);
       const zoom = Number(style.getPropertyValue("--chart-zoom")) || 1;
       const axis = { gridcolor: "var(--grid)", zeroline: false, automargin: false, tickfont: { size: 11 * zoom } };
@@ -37,15 +37,15 @@ workbench.figures = (() => {
         layout[name] = { ...axis, hoverformat: ".4~g", ...layout[name], title };
       }
       if (chart.timed && window) layout.xaxis.range = window;
-      const data = chart.data.map((trace) => ({ ...trace, visible: !hidden.has(trace.meta) }));
+      const data = chart.data.map((trace) => ({ ...trace, visible: !hidden.has(trace.meta), showscale: withScale && trace.showscale }));
       return coloured({ data, layout }, style);
     },
 
-    /** A picture for print: light, with its title and legend inside. */
+    /** A picture for print: light, with its title, legend and colour scale inside. */
     async picture(chart, format, options) {
       const paper = workbench.element("div", { "data-bs-theme": "light", hidden: "" });
       document.body.append(paper);
-      const { data, layout } = this.styled(chart, paper, { ...options, width: 800 });
+      const { data, layout } = this.styled(chart, paper, { ...options, width: 800, withScale: true });
       paper.remove();
       const title = chart.title.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll("%", "&#37;");
       layout.title = { text: title, x: 0.01, y: 1, yanchor: "top", pad: { t: 10 }, font: { size: 14 } };

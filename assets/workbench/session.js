@@ -60,14 +60,22 @@ workbench.session = (() => {
     lastTyped = { path, at: performance.now() };
   }
 
+  /** The other pages read the draft from a store. It is written only while one of them is in view. */
+  function share() {
+    const text = JSON.stringify(state.draft);
+    if (!state.draft || text === share.last || !document.getElementById("run").closest("[hidden]")) return;
+    share.last = text;
+    workbench.tell("draft", { tab, draft: state.draft });
+  }
+
   function receive(answer) {
     if (!answer || answer.serial !== flight?.serial) return;
     const sent = flight;
     flight = null;
     state.edits.splice(0, sent.edits.length);
     if (sent.edits.length) remember(sent.edits, answer.draft);
-    if (sent.edits.length || sent.rebuild) workbench.tell("draft", { tab, draft: answer.draft });
     state.draft = answer.draft;
+    share();
     if (answer.fresh) {
       state.view = {};
       workbench.charts.window = null;
@@ -123,7 +131,7 @@ workbench.session = (() => {
     edit,
     receive,
     start() {
-      if (started) return;
+      if (started) return share();
       started = true;
       document.dispatchEvent(new Event("workbench-start"));
       ask({ rebuild: true });

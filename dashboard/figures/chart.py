@@ -26,7 +26,6 @@ class Chart:
     across: dict[str, Any] = field(default_factory=dict)
     timed: bool = False
     left_margin: int = 62
-    right_margin: int = 14
     traces: list[dict[str, Any]] = field(default_factory=list)
     shapes: list[dict[str, Any]] = field(default_factory=list)
     _rows: list[tuple[dict[str, Any], int]] = field(default_factory=list)
@@ -95,7 +94,7 @@ class Chart:
     def heat(
         self, z: Array, scale_title: str = "", ticks: Mapping[float, str] | None = None, **more: Any
     ) -> None:
-        """`z` has a row for each place on the vertical axis. A `scale_title` brings a colour bar."""
+        """`z` has a row for each place on the vertical axis. A `scale_title` puts its scale in the legend."""
         bar: dict[str, Any] = {
             "title": {"text": scale_title, "side": "right"},
             "thickness": 9,
@@ -104,7 +103,6 @@ class Chart:
         }
         if ticks:
             bar |= {"tickvals": list(ticks), "ticktext": list(ticks.values())}
-        self.right_margin = 84 if scale_title else self.right_margin
         trace = {"type": "heatmap", "z": packed(z, "f4"), "colorscale": SCALE, "hoverongaps": False}
         self.add(trace | {"showscale": bool(scale_title), "colorbar": bar} | more)
 
@@ -118,7 +116,7 @@ class Chart:
         plot = max(wanted + gaps, _LEAST_PLOT_HEIGHT)
         layout: dict[str, Any] = {
             "height": plot + _FRAME,
-            "margin": {"l": self.left_margin, "r": self.right_margin, "t": 6, "b": _FRAME - 6},
+            "margin": {"l": self.left_margin, "r": 14, "t": 6, "b": _FRAME - 6},
             "xaxis": {"anchor": self.axis} | self.across,
             "shapes": self.shapes,
         }

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from core.numerics.arrays import Array
+from core.numerics.arrays import Array, runs
 from dashboard.figures.chart import Chart, fitting_range
 from dashboard.figures.encoding import MOST_COLUMNS, pooled
 from dashboard.figures.timeline import Shown, Timeline
@@ -43,13 +43,21 @@ def _scores(timeline: Timeline, chart: Chart, each: Shown) -> None:
     known = logs[logs > -20]
     high = int(np.ceil(np.quantile(known, 0.98))) if known.size else 0
     low = min(max(int(np.floor(np.quantile(known, 0.02))) if known.size else 0, high - 8), high - 1)
-    ticks = {float(power): f"10<sup>{power}</sup>" for power in range(high, low - 1, -1 - (high - low) // 5)}
+    ticks = {float(power): f"1e{power}" for power in (low, high)}
     hover = "t = %{x:.4g} s<br>%{y}<br>log₁₀ π = %{z:.2f}<extra></extra>"
-    timeline.heat(chart, np.maximum(logs, -20), "π", ticks, zmin=low, zmax=high, hovertemplate=hover)
+    timeline.heat(
+        chart, np.maximum(logs, -20), "π, on a log scale", ticks, zmin=low, zmax=high, hovertemplate=hover
+    )
     place = np.where(each["chosen"][:, None] == rows, np.arange(len(rows)), -1).max(axis=1)
-    stride = -(-len(timeline.t) // (MOST_COLUMNS // 4))
-    marks = np.where(place < 0, np.nan, place)[timeline.part][::stride]
-    chart.points(timeline.t[::stride], marks, "chosen", Look("var(--chosen)"), "square", 3, hoverinfo="skip")
+    stride = -(-len(timeline.t) // MOST_COLUMNS)
+    marks, t = np.where(place < 0, np.nan, place)[timeline.part][::stride], timeline.t[::stride]
+    # One stroke for each stretch with the same choice, and a gap between strokes.
+    edges = np.append(t, t[-1] + stride * timeline.result.scenario.dt)
+    strokes = np.array(
+        [[(edges[a], marks[a]), (edges[b], marks[a]), (np.nan, np.nan)] for a, b in runs(marks)]
+    )
+    x, y = strokes.reshape(-1, 2).T
+    chart.curve(x, y, "chosen", Look("var(--chosen)"), 4, hoverinfo="skip")
 
 
 def _leading_subsets(each: Shown, count: int) -> tuple[Array, Array]:
@@ -116,7 +124,6 @@ def trust(timeline: Timeline) -> Iterator[Chart]:
                 dy=width,
                 zmin=0,
                 zmax=1,
-                ygap=2 if count <= 16 else 0,
                 colorscale=[[0, "var(--heat-blank)"], [1, colour]],
                 hovertemplate=f"t = %{{x:.4g}} s<br>sensor %{{y:.0f}}<br>{title}: %{{z:.0%}}<extra></extra>",
             )

@@ -1,5 +1,6 @@
 """One round trip of the Explore page: a draft and some edits in, the new draft and its results out."""
 
+import logging
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -59,6 +60,11 @@ def exchange(workbench: Workbench, request: Request) -> Reply:
         if request.fallback:
             _run_quietly(workbench, request, request.fallback, reply)
         reply.answer["problems"] = [problem._asdict() for problem in error.problems]
+    except Exception:
+        # A fault of ours must not cost the user the edit, nor leave the page asking again for ever.
+        logging.getLogger(__name__).exception("A run failed")
+        message = "This run met a fault in the workbench. Undo the edit, or save the scenario and report it."
+        reply.answer["problems"] = [{"field": "", "message": message}]
     return reply
 
 

@@ -10,13 +10,15 @@ from tests.browser import chromium
 from tests.browser.page import Page
 from tests.served import served
 
-# Timed inside the page, from Enter to the frame after the last chart, on or off the screen, is drawn.
+# Timed inside the page, from Enter until the charts on the screen are drawn, and until all are.
 _EDIT = """
 const [value, done] = arguments, field = document.getElementById("field-plant-stiffness");
 Object.getOwnPropertyDescriptor(HTMLInputElement.prototype, "value").set.call(field, value);
 const began = performance.now();
-const stop = () => requestAnimationFrame(() => done(performance.now() - began));
-document.addEventListener("workbench-shown", stop, {once: true});
+const until = (name) => new Promise((resolve) => {
+    document.addEventListener(name, () => resolve(performance.now() - began), {once: true});
+});
+Promise.all([until("workbench-in-view"), until("workbench-shown")]).then(done);
 field.dispatchEvent(new Event("input", {bubbles: true}));
 field.dispatchEvent(new KeyboardEvent("keydown", {key: "Enter", bubbles: true}));
 """
@@ -47,14 +49,10 @@ def measure():
             time.sleep(0.3)
             edits.append(browser.execute_async_script(_EDIT, str(16 + step / 10)))
         plotly = statistics.median(browser.execute_async_script(_REDRAW) for _ in range(7))
-        edit = statistics.median(edits)
-        yield Figure(
-            "edit to redrawn charts",
-            edit,
-            "ms",
-            at_most=300,
-            baseline=f"{edit / plotly:.1f}× Plotly's redraw alone",
-        )
+        for which, times in zip(("on the screen", "all"), zip(*edits, strict=True), strict=True):
+            edit = statistics.median(times)
+            baseline = f"{edit / plotly:.1f}× Plotly redrawing all, unchanged"
+            yield Figure(f"edit to redrawn charts, {which}", edit, "ms", at_most=300, baseline=baseline)
         idle = browser.execute_async_script(_FRAME_RATE)
         page.click("#play")
         playing = browser.execute_async_script(_FRAME_RATE)

@@ -29,7 +29,7 @@ class Page:
         self.until(lambda: wanted in self.text(selector), f"no {wanted!r} in {selector}")
 
     def settle(self):
-        """Wait until every edit is answered and drawn. Gives "ready", or "stale" if the scenario is faulty."""
+        """Wait until every edit is answered and drawn. Gives "ready", or "stale" for a faulty scenario."""
         state = "return document.getElementById('run')?.dataset.state"
         self.until(lambda: self.js(state) in ("ready", "stale"), "the run never settled")
         return self.js(state)

@@ -21,7 +21,7 @@ def test_the_charts_hold_the_numbers_of_the_run(ask):
     selection = drawn["selection:multi_observer"]
     scores = unpack(selection["data"][0]["z"])
     np.testing.assert_allclose(10.0 ** scores[:, 300], secure.evidence["scores"][300], rtol=1e-5)
-    chosen = int(unpack(traces(selection, "chosen")[0]["y"])[-1])
+    chosen = int(unpack(traces(selection, "chosen")[0]["y"])[-2])
     assert selection["layout"]["yaxis"]["ticktext"][chosen] == "{1,3,4}"
     suspected, attacked = (unpack(trace["z"])[:, -1] > 0.5 for trace in drawn["trust:multi_observer"]["data"])
     assert suspected.tolist() == attacked.tolist() == [False, True, False, False, True]
