@@ -15,6 +15,7 @@ from core.files.disk import read_file
 from core.files.text import decode
 from core.scenario.attachments import unpacked
 from core.scenario.presets import preset_paths
+from core.scenario.references import resolved
 from core.scenario.scenario import VERSION, Scenario
 
 Document = dict[str, Any]
@@ -100,11 +101,15 @@ def validate(document: Mapping[str, Any], fetch: Fetch) -> Scenario:
     check_outline(document)
     with inside("files"):
         carried = unpacked(document.get("files", {}))
-    complete = {key: value for key, value in document.items() if key != "files"}
+
+    def content(name: str) -> bytes:
+        return carried[name] if name in carried else fetch(name)
+
+    complete = resolved({key: value for key, value in document.items() if key != "files"}, content)
     recording = document.get("recording")
     if isinstance(recording, Mapping) and isinstance(name := recording.get("file"), str):
         with inside("recording.file"):
-            complete["files"] = {name: carried[name] if name in carried else fetch(name)}
+            complete["files"] = {name: content(name)}
     try:
         return Scenario.model_validate(complete)
     except ValidationError as error:
