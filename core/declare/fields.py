@@ -10,6 +10,8 @@ from pydantic.fields import FieldInfo
 from core.declare.spec import Spec
 from core.declare.values import Shape
 
+_PLAIN = {bool: "true or false", dict: "table", int: "text or number", str: "text"}
+
 
 @dataclass(frozen=True)
 class Setting:
@@ -79,7 +81,10 @@ def _setting(name: str, field: FieldInfo) -> Setting:
         only_if=extra.get("only_if", {}),
         required=field.is_required(),
         default=None if field.is_required() else field.default,
-        shape=shape or ("yes or no" if bool in parts else "" if kinds or choices else "text"),
+        shape=shape
+        or (
+            "" if kinds or choices else next((name for cls, name in _PLAIN.items() if cls in parts), "table")
+        ),
         choices=() if shape else choices,
         kinds=kinds,
         many=bool(kinds) and any(get_origin(part) is tuple for part in parts),

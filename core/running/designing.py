@@ -34,7 +34,7 @@ class Designer:
         began = time.perf_counter()
         price = method_cost(method, model, samples).seconds
         key = self._key(method, scenario)
-        design = self._memo.get(key) or self._memo.put(key, _design(method, model))
+        design = self._memo.get(key) or self._memo.put(key, checked_design(method, model))
         by_size = _ELEMENTS_PER_BLOCK // (model.sensors + model.states**2)
         block = max(min(int(samples * _SECONDS_PER_BLOCK / max(price, 1e-9)), by_size), 1)
         return Designed(design, time.perf_counter() - began, block, price)
@@ -50,7 +50,7 @@ class Designer:
         return hashlib.sha256("\n".join(parts).encode()).digest()
 
 
-def _design(method: Method, model: Model) -> Design:
+def checked_design(method: Method, model: Model) -> Design:
     try:
         return method.design(model)
     except ScenarioError:

@@ -3,11 +3,10 @@
 import inspect
 import json
 from pathlib import Path
-from typing import Annotated, Literal, get_args, get_origin
 
 from core import Scenario
+from core.declare.fields import settings_of
 from core.declare.spec import Spec
-from core.declare.values import Shape
 from core.model.nominal import PROCESS_FLOOR, SENSOR_FLOOR
 
 PAGE = Path(__file__).parents[2] / "docs" / "scenario-reference.md"
@@ -37,38 +36,18 @@ kind = "multi_observer"
 ```
 
 - Sensors, actuators and states are numbered from 1. A signal's time counts from its `start`.
-- A matrix is rows of numbers, or text such as `"[0 1; -15 -2]"`.
+- A matrix is rows of numbers, text such as `"[0 1; -15 -2]"`, or `{{ file = "plant.mat", variable = "A" }}`
+  with the file beside the scenario.
 - A covariance is a number, a diagonal or a matrix.
 - An unknown key is an error. Leave a key out to get its default or automatic value.
 - Without noise, filters and thresholds assume a process variance of {PROCESS_FLOOR:g}
   and a sensor variance of {SENSOR_FLOOR:g}.
 """
-PLAIN_TYPES = {str: "text", int: "whole number", float: "number", bool: "true or false", dict: "table"}
 BOUNDS = {"ge": "≥ {}", "gt": "> {}", "le": "≤ {}", "lt": "< {}", "max_length": "length ≤ {}"}
 
 
-def tables_in(annotation):
-    """The models that a field can hold."""
-    if isinstance(annotation, type) and not get_origin(annotation):
-        return [annotation] if issubclass(annotation, Spec) else []
-    return [table for part in get_args(annotation) for table in tables_in(part)]
-
-
-def type_name(annotation, metadata=()):
-    origin, parts = get_origin(annotation), get_args(annotation)
-    if shape := next((each for each in metadata if isinstance(each, Shape)), None):
-        return shape.name
-    if origin is Annotated:
-        return type_name(parts[0], parts[1:])
-    if origin is Literal:
-        return ", ".join(map(literal, parts))
-    if origin is tuple:
-        return f"list of {type_name(parts[0])}"
-    if (origin or annotation) in PLAIN_TYPES:
-        return PLAIN_TYPES[origin or annotation]
-    if not parts:
-        raise TypeError(f"The reference has no name for {annotation}. Annotate it with a Shape.")
-    return " or ".join(type_name(part) for part in parts if part is not type(None))
+def type_name(setting):
+    return setting.shape or ", ".join(map(literal, setting.choices))
 
 
 def literal(value):
@@ -80,21 +59,20 @@ def limits(field):
     return ", ".join(text.format(f"{bound:g}") for text, bound in found if bound is not None)
 
 
-def default(field, extra):
-    if field.is_required():
+def default(setting):
+    if setting.required:
         return "required"
-    if extra.get("automatic"):
-        return f"automatic: {extra['automatic']}"
-    value = field.get_default(call_default_factory=True)
+    if setting.automatic:
+        return f"automatic: {setting.automatic}"
+    value = setting.default
     return "" if isinstance(value, Spec) or value in (None, "", (), {}) else literal(value)
 
 
-def meaning(field, extra):
+def meaning(setting):
     conditions = [
-        f"Used if `{key}` is {' or '.join(map(literal, values))}."
-        for key, values in extra.get("only_if", {}).items()
+        f"Used if `{key}` is {' or '.join(map(literal, values))}." for key, values in setting.only_if.items()
     ]
-    return " ".join([f"**{field.title}.**", field.description or "", *conditions])
+    return " ".join([f"**{setting.title}.**", setting.help, *conditions])
 
 
 def paragraphs(text):
@@ -109,41 +87,42 @@ class Page:
     def __init__(self):
         self.sections = [("Top level", (Scenario,))]
 
-    def link(self, field, tables):
+    def link(self, field):
+        tables = field.kinds
         if all(tables != known for _, known in self.sections):
             taken = sum(title.partition(" (")[0] == field.title for title, _ in self.sections)
             self.sections.append((f"{field.title} ({taken + 1})" if taken else field.title, tables))
         title = next(title for title, known in self.sections if known == tables)
         anchor = "".join(c for c in title.lower().replace(" ", "-") if c.isalnum() or c in "-_")
-        return f"[{'list of tables' if get_origin(field.annotation) is tuple else 'table'}](#{anchor})"
+        return f"[{'list of tables' if field.many else 'table'}](#{anchor})"
 
-    def table(self, fields):
+    def table(self, cls, keys):
+        settings = [setting for key, setting in settings_of(cls).items() if key in keys]
         rows = [("Key", "Type", "Unit", "Range", "Default", "Meaning"), ("---",) * 6]
-        for key, field in fields.items():
-            extra, tables = field.json_schema_extra or {}, tuple(tables_in(field.annotation))
-            kind = self.link(field, tables) if tables else type_name(field.annotation, field.metadata)
-            unit = extra.get("unit", "")
-            rows.append((f"`{key}`", kind, unit, limits(field), default(field, extra), meaning(field, extra)))
+        for each in settings:
+            kind = self.link(each) if each.kinds else type_name(each)
+            bounds = limits(cls.model_fields[each.name])
+            rows.append((f"`{each.name}`", kind, each.unit, bounds, default(each), meaning(each)))
         lines = ("| " + " | ".join(cell.replace("|", "\\|") for cell in row) + " |" for row in rows)
-        return ["\n".join(lines)] if fields else []
+        return ["\n".join(lines)] if settings else []
 
     def section(self, tables):
         first = tables[0]
         if "kind" not in first.model_fields:
-            return [*paragraphs(first.__doc__), *self.table(first.model_fields)]
+            return [*paragraphs(first.__doc__), *self.table(first, first.model_fields)]
         shared = {
             key: field
             for key, field in first.model_fields.items()
             if len(tables) > 1 and all(repr(other.model_fields.get(key)) == repr(field) for other in tables)
         }
         blocks = ["The key `kind` picks one of the following." + (" All take these keys." if shared else "")]
-        blocks += self.table(shared)
+        blocks += self.table(first, shared)
         for table in tables:
             own = {key: field for key, field in table.model_fields.items() if key not in ("kind", *shared)}
             blocks += [
                 f"### `{table.kind_name()}`: {table.label}",
                 *paragraphs(table.__doc__),
-                *self.table(own),
+                *self.table(table, own),
             ]
         return blocks
 
