@@ -10,7 +10,7 @@ from core.estimators.guarantee import Guarantee, Situation, judged, named
 from core.estimators.poles import ILL_CONDITIONED, blindness
 from core.estimators.secure.architectures import ARCHITECTURES, Observers
 from core.estimators.secure.bank_plan import BankPlan, every_subset_sees
-from core.estimators.secure.selection import BankState, Selection
+from core.estimators.secure.selection import BankState, MedianSelection, Selection
 from core.estimators.secure.subset_gains import subset_gains
 from core.estimators.secure.subsets import SubsetNames, all_subsets, inner_positions
 from core.estimators.secure.suspicion import Suspicion, exposure
@@ -34,16 +34,17 @@ class BankDesign(Design):
         self.model, self.plan, self.poles, self._shared = model, plan, poles, shared
         voters = plan.voters
         subsets, checks = (all_subsets(voters.count, size) for size in (plan.subset_size, plan.check_size))
-        sensors = [voters.members[each].reshape(len(each), -1) for each in (subsets, checks)]
+        layers = [subsets] if plan.by_median else [subsets, checks]
+        sensors = [voters.members[each].reshape(len(each), -1) for each in layers]
         gains = np.concatenate([self._gains(views, each, insist) for each in sensors])
         closed = model.linear.A - gains[..., : model.sensors] @ model.linear.C
         force_sensors, force_source = self._force_sources(sensors, len(gains))
         spring_gain = model.springs.gain if model.springs else None
         bank = ARCHITECTURES[plan.architecture](Observers(closed, gains, spring_gain, force_source, poles))
         places = np.ascontiguousarray(inner_positions(subsets, voters.count, plan.check_size).T)
-        slowest = float(np.abs(np.linalg.eigvals(closed[len(subsets) :])).max())
+        slowest = float(np.abs(np.linalg.eigvals(closed[-len(checks) :])).max())
         exposures = cache(lambda index: exposure(model, closed[index], sensors[0][index]))
-        self._selection = Selection(
+        self._selection = (MedianSelection if plan.by_median else Selection)(
             model, bank, sensors[0], places, force_sensors, Suspicion(model, slowest), exposures
         )
         self._witnesses_see = every_subset_sees(views, voters, plan.check_size, fully=False)
@@ -53,6 +54,11 @@ class BankDesign(Design):
             "witnesses": SubsetNames(checks, voters.count, prefix),
         }
         self.note = blindness(model)
+        if plan.by_median:
+            self.note = (
+                "The full bank of loose groups is too large to run, so this is the median of the "
+                f"{voters.count:,} groups' own estimates, which also needs only an honest majority."
+            )
 
     def _gains(self, views: SensorViews, sensors: Array, insist: bool) -> Array:
         """On η = [y − D u; u], with exact zeros for the sensors outside each subset."""
@@ -90,7 +96,8 @@ class BankDesign(Design):
 
     def guarantee(self, situation: Situation) -> Guarantee:
         tally = self.plan.voters.tally(situation.false_sensors)
-        promise = f"{tally} and it outvotes up to {self.plan.tolerated}, so {situation.outcome}."
+        judge = "their median" if self.plan.by_median else "it"
+        promise = f"{tally} and {judge} outvotes up to {self.plan.tolerated}, so {situation.outcome}."
         return judged(self._objection(situation), promise)
 
     def _objection(self, situation: Situation) -> str:

@@ -5,6 +5,7 @@ from math import comb, lgamma, log
 
 from core.errors import Inapplicable, byte_size, counted
 from core.estimators.base import Cost
+from core.estimators.secure.architectures import ARCHITECTURES
 from core.estimators.secure.grouping import Voters
 from core.estimators.secure.subsets import all_subsets
 from core.model import Model
@@ -15,41 +16,58 @@ _MOST_BYTES = 2e9
 _ADVICE = "Use secure_fusion, whose cost grows only in proportion to the sensors, or lower max_attacked."
 
 
+class BankTooLarge(Inapplicable):
+    """The bank is beyond the limits on observers or memory."""
+
+
 @dataclass(frozen=True)
 class BankPlan:
     voters: Voters
     subset_size: int
     check_size: int
     architecture: str
+    by_median: bool = False
+    """One observer for each voter and no witnesses: the estimate is their median."""
 
     @property
     def tolerated(self) -> int:
         """The most false voters under which the theorem holds; negative if it never does."""
+        if self.by_median:
+            return (self.voters.count - 1) // 2
         return min(self.voters.count - self.subset_size, self.subset_size - self.check_size)
 
     @property
     def observers(self) -> int:
-        return comb(self.voters.count, self.subset_size) + comb(self.voters.count, self.check_size)
+        witnesses = 0 if self.by_median else comb(self.voters.count, self.check_size)
+        return comb(self.voters.count, self.subset_size) + witnesses
+
+    def stored_bytes(self, model: Model) -> int:
+        """The matrices and states of the observers, as this architecture holds them."""
+        taps = model.springs.gain.shape[1] if model.springs else 0
+        each = ARCHITECTURES[self.architecture].bytes_per_observer
+        return self.observers * each(model.states, model.sensors + model.inputs, taps)
 
     def cost(self, model: Model, samples: int) -> Cost:
         """Refuses a bank that cannot be held."""
         count = self.voters.count
         digits = max(_log_comb(count, size) for size in (self.subset_size, self.check_size)) / log(10)
         if digits > 15:
-            raise Inapplicable(
+            raise BankTooLarge(
                 f"This bank needs about 10^{digits:.0f} observers, far too many to run. {_ADVICE}"
             )
         n, signals = model.states, model.sensors + model.inputs
         pairs = comb(count, self.subset_size) * comb(self.subset_size, self.check_size)
-        stored = {"3d": n * (n + signals)}[self.architecture]
+        stored = self.stored_bytes(model)
         members = self.subset_size * self.voters.size
-        held = 8.0 * (self.observers * (2 * stored + 4 * n * members) + 3 * pairs)
+        held = stored + 8.0 * (self.observers * n * (n + signals + 4 * members) + 3 * pairs)
         if self.observers > MOST_OBSERVERS or held > _MOST_BYTES:
-            raise Inapplicable(
+            raise BankTooLarge(
                 f"This bank needs {self.observers:,} observers and about {byte_size(held)}; the limits are "
                 f"{MOST_OBSERVERS:,} and {byte_size(_MOST_BYTES)}. {_ADVICE}"
             )
-        per_sample = 6e-6 + 2e-9 * n * pairs + 4e-10 * self.observers * stored
+        per_sample = 6e-6 + 2e-9 * n * pairs + 5e-11 * stored
+        if self.by_median:
+            per_sample += 4e-8 * n * count
         evidence = 8.0 * samples * (6 * model.sensors + (n + 1) * min(self.observers, 128))
         return Cost(1e-5 * self.observers + samples * per_sample, held + evidence, _ADVICE)
 

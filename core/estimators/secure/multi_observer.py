@@ -11,7 +11,7 @@ from core.errors import Inapplicable, counted
 from core.estimators.base import Cost, Design, Estimator
 from core.estimators.poles import blindness, observer_poles, poles_setting
 from core.estimators.secure.bank_design import BankDesign
-from core.estimators.secure.bank_plan import BankPlan, smallest_check_size, subset_size_for
+from core.estimators.secure.bank_plan import BankPlan, BankTooLarge, smallest_check_size, subset_size_for
 from core.estimators.secure.grouping import Grouping, Voters, grouping_setting
 from core.model import Model
 from core.numerics.arrays import Array
@@ -30,7 +30,12 @@ class MultiObserver(Estimator):
         None, "Most attacked M", "How many false sensors to design for.", automatic="the most possible", ge=0
     )
     poles: Poles | None = poles_setting()
-    architecture: Literal["3d"] = setting("3d", "Architecture", "How the bank is stored.")
+    architecture: Literal["2d", "3d", "state_sharing"] = setting(
+        "3d",
+        "Architecture",
+        "How the same observers are stored: as one block-diagonal system (2d), a page each (3d), "
+        "or one shared filter with a map each (state_sharing).",
+    )
     grouping: Grouping = grouping_setting("none")
     subset_size: Whole | None = setting(
         None, "Subset size J", "Sensors or groups in each candidate.", automatic="N − M", ge=1, advanced=True
@@ -59,21 +64,41 @@ class MultiObserver(Estimator):
     )
 
     def cost(self, model: Model, samples: int) -> Cost:
-        voters = Voters.of(model, self.grouping)
-        return self._sized(voters, self._subset_sizes(voters)[0], self.check_size or 1).cost(model, samples)
+        return self._first_plan(model).cost(model, samples)
 
     def design(self, model: Model) -> Design:
-        self.cost(model, 0)
+        plan = self._first_plan(model)
+        shares_forces = self.injection == "shared" and self.grouping == "none"
+        if self.architecture == "state_sharing" and model.springs and not shares_forces:
+            raise Inapplicable(
+                "State sharing filters one set of spring forces for all observers, but with groups or "
+                "per-observer injection each has its own. Use the 2d or 3d architecture.",
+                "architecture",
+            )
         if not is_detectable(model.linear.A, model.linear.C):
             raise Inapplicable(blindness(model))
         views = SensorViews(model.linear.A, model.linear.C)
-        plan = self._plan(Voters.of(model, self.grouping), views)
-        plan.cost(model, 0)
-        shared = (
-            self._shared_sensors(model) if self.injection == "shared" and self.grouping == "none" else None
-        )
+        if not plan.by_median:
+            plan = self._affordable(self._plan(plan.voters, views), model)
+        shared = self._shared_sensors(model) if shares_forces else None
         poles = observer_poles(self.poles, model)
         return BankDesign(model, plan, views, poles, shared, insist=self.poles is not None)
+
+    def _first_plan(self, model: Model) -> BankPlan:
+        """Sized without asking what the sensors observe, so that a refusal is immediate."""
+        voters = Voters.of(model, self.grouping)
+        return self._affordable(self._sized(voters, self._subset_sizes(voters)[0], self.check_size or 1), model)
+
+    def _affordable(self, plan: BankPlan, model: Model) -> BankPlan:
+        """The plan if it can be held. Otherwise loose groups, unless sized by hand, vote by their median."""
+        try:
+            plan.cost(model, 0)
+        except BankTooLarge:
+            if plan.voters.grouping != "loose" or self.subset_size or self.check_size:
+                raise
+            plan = BankPlan(plan.voters, 1, 1, self.architecture, by_median=True)
+            plan.cost(model, 0)
+        return plan
 
     def _subset_sizes(self, voters: Voters) -> list[int]:
         """The sizes J to try, most protective first."""

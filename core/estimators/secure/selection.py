@@ -65,24 +65,16 @@ class Selection:
         np.put_along_axis(kept, self.sensors[output["chosen"]], True, axis=1)
         picks, position = np.unique(output["chosen"], return_inverse=True)
         leverages, wander = np.array([self.exposure(pick) for pick in picks.tolist()])[position].T
-        spread = output["scores"].min(axis=1) + wander
+        spread = output.pop("spread") + wander
         output["suspicion"], suspicion = self.suspicion.score(
             state.suspicion, y, output["x"], kept, spread, leverages
         )
         return output, BankState(observers, history, suspicion)
 
     def _select(self, estimates: Array) -> Output:
-        """π is the largest distance from a J-estimate to a P-estimate inside it; the least π wins."""
         count = len(self.sensors)
         candidates, witnesses = estimates[..., :count], np.ascontiguousarray(estimates[..., count:])
-        scores = np.zeros((len(estimates), count))
-        for place in self.checks:
-            gaps = np.take(witnesses, place, axis=-1)
-            gaps -= candidates
-            np.maximum(scores, np.einsum("kis,kis->ks", gaps, gaps), out=scores)
-        scores[np.isnan(scores)] = np.inf
-        chosen = scores.argmin(axis=1)
-        output = {"x": candidates[np.arange(len(chosen)), :, chosen], "chosen": chosen}
+        output, scores = self._vote(candidates, witnesses)
         if count > MOST_SCORES:
             best = np.argpartition(scores, CONTENDERS, axis=1)[:, :CONTENDERS]
             output["contenders"] = np.sort(best, axis=1)
@@ -90,3 +82,28 @@ class Selection:
         elif estimates.shape[-1] <= MOST_SCORES:
             output["candidates"], output["witnesses"] = candidates.mT.copy(), witnesses.mT
         return output | {"scores": np.sqrt(scores)}
+
+    def _vote(self, candidates: Array, witnesses: Array) -> tuple[Output, Array]:
+        """The winner with the `spread` of its supporters, and every candidate's squared score.
+
+        π is the largest distance from a J-estimate to a P-estimate inside it; the least π wins.
+        """
+        scores = np.zeros((len(candidates), len(self.sensors)))
+        for place in self.checks:
+            gaps = np.take(witnesses, place, axis=-1)
+            gaps -= candidates
+            np.maximum(scores, np.einsum("kis,kis->ks", gaps, gaps), out=scores)
+        scores[np.isnan(scores)] = np.inf
+        samples, chosen = np.arange(len(scores)), scores.argmin(axis=1)
+        spread = np.sqrt(scores[samples, chosen])
+        return {"x": candidates[samples, :, chosen], "chosen": chosen, "spread": spread}, scores
+
+
+class MedianSelection(Selection):
+    """Each state is the median over the candidates, so an honest majority brackets it."""
+
+    def _vote(self, candidates: Array, witnesses: Array) -> tuple[Output, Array]:
+        median = np.median(candidates, axis=-1)
+        scores = np.square(candidates - median[..., None]).sum(axis=1)
+        spread = np.sqrt(np.median(scores, axis=1))
+        return {"x": median, "chosen": scores.argmin(axis=1), "spread": spread}, scores
