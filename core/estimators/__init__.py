@@ -3,6 +3,7 @@
 from core.estimators.base import Estimator
 from core.estimators.kalman.kalman import Kalman
 from core.estimators.observers.luenberger import Luenberger
+from core.estimators.secure.fusion import SecureFusion
 from core.estimators.secure.multi_observer import MultiObserver
 
-ESTIMATORS: tuple[type[Estimator], ...] = (Luenberger, Kalman, MultiObserver)
+ESTIMATORS: tuple[type[Estimator], ...] = (Luenberger, Kalman, MultiObserver, SecureFusion)
