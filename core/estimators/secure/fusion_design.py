@@ -58,7 +58,7 @@ class FusionDesign(Design):
 
     def advance(self, state: FusionState, readings: Readings) -> tuple[Output, FusionState]:
         y = readings.y - readings.u @ self.model.linear.D.T
-        gaps, outputs = unusable(y).any(axis=1), []
+        gaps, outputs = np.asarray(unusable(y).any(axis=1)), []
         for start, stop in runs(gaps):
             for part in chunks(stop - start, 1 if gaps[start] else _CACHE_ELEMENTS // self._vote.width):
                 output, state = self._advance(state, y[start:stop][part], readings.u[start:stop][part])
@@ -127,7 +127,8 @@ class FusionDesign(Design):
         shown = self._vote.fit.covariance(fused.kept) @ self._directions.T
         exposure = np.sqrt(np.abs(np.einsum("kis,si->ks", shown, self._directions)))
         largest, own = exposure.max(axis=1), exposure.max(axis=1, where=behind, initial=0.0)
-        start_up = 1 + _START_UP_MARGIN * SETTLED ** (samples / self._filters.settling)
+        # The start-up error may favour any direction. Its margin fades half as fast as the error itself.
+        start_up = 1 + _START_UP_MARGIN * SETTLED ** (samples / (2 * self._filters.settling))
         leverages = start_up * largest / np.where(own > 0, own, largest)
         spread = _NOISE_MARGIN * largest * np.sqrt(fused.misfit) + self._wander
         return self._suspicion.score(state, y, fused.x, behind, spread, leverages)
@@ -141,7 +142,7 @@ class FusionDesign(Design):
         vote, members, false = self._vote, self.voters.members, situation.false_sensors
         if betrayed := false & set(members[vote.trusted].ravel().tolist()):
             return f"It keeps the trusted sensors whatever they read, but {named('sensor', betrayed)} false."
-        spoiled = np.isin(members, list(false)).any(axis=1)
+        spoiled = np.asarray(np.isin(members, list(false)).any(axis=1))
         too_many = spoiled.sum() > vote.dropped
         if too_many and 2 * spoiled.sum() >= len(spoiled):
             return f"{tally}; voting needs an honest majority."

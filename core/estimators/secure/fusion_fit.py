@@ -57,7 +57,9 @@ class Fit:
             stacked = (self.maps * choices[:, None, None]).reshape(len(choices), self.states, -1).mT
         # Exact zeros, or rounding would let in a huge reading from outside the choice.
         return np.asarray(
-            np.linalg.pinv(stacked / self._sizes) / self._sizes[:, None] * stacked.any(axis=2)[:, None]
+            np.linalg.pinv(stacked / self._sizes)
+            / self._sizes[:, None]
+            * np.asarray(stacked.any(axis=2))[:, None]
         )
 
 
