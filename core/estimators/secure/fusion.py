@@ -50,7 +50,7 @@ class SecureFusion(Estimator):
     def cost(self, model: Model, samples: int) -> Cost:
         voters, n = self._voters(model), model.states
         entries = voters.count * voters.size * n
-        passes = (5 if model.springs else 3) + self._extra_passes(model, voters)
+        passes = (10 if model.springs else 3) + self._extra_passes(model, voters)
         per_sample = 2e-5 + 1e-7 * model.sensors + passes * (entries * (3e-9 + 5e-10 * n) + 1e-7 * n**2)
         design = 2e-9 * n**4 + 1e-6 * entries
         held = 8.0 * (n**3 + 6 * entries * n + 2 * samples * model.sensors) + 4e7

@@ -10,7 +10,7 @@ from core.estimators.secure.fusion_filters import SETTLED, FilterState, SensorFi
 from core.estimators.secure.fusion_fit import squared_lengths
 from core.estimators.secure.fusion_votes import Vote
 from core.estimators.secure.grouping import Voters
-from core.estimators.secure.suspicion import Suspicion, SuspicionState, unusable
+from core.estimators.secure.suspicion import ABSURD_READING, Suspicion, SuspicionState, unusable
 from core.model import Model
 from core.numerics.arrays import Array, chunks, runs
 from core.numerics.observability import unit_rows
@@ -131,6 +131,8 @@ class FusionDesign(Design):
         start_up = 1 + _START_UP_MARGIN * SETTLED ** (samples / (2 * self._filters.settling))
         leverages = start_up * largest / np.where(own > 0, own, largest)
         spread = _NOISE_MARGIN * largest * np.sqrt(fused.misfit) + self._wander
+        # It takes as many readings as states before the estimate can contradict anybody.
+        spread[samples < self.model.states] = ABSURD_READING
         return self._suspicion.score(state, y, fused.x, behind, spread, leverages)
 
     def guarantee(self, situation: Situation) -> Guarantee:

@@ -215,3 +215,7 @@ def test_ten_thousand_sensors_are_priced_as_runnable():
         scenario(chain(sensors=10_001), estimators=each) for each in ([], ["secure_fusion"])
     )
     assert estimated_seconds(alone) < estimated_seconds(with_fusion) < 10
+
+
+def test_a_first_mass_that_starts_at_rest_casts_no_suspicion_on_the_second():
+    assert fused(chain(x0=[-0.01, 0.36, -1.72, -1.6])).evidence["suspicion"].max() < 1
