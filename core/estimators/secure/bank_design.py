@@ -51,7 +51,7 @@ class BankDesign(Design):
         prefix = "" if voters.size == 1 else "groups "
         self.legend = {
             "scores": SubsetNames(subsets, voters.count, prefix),
-            "witnesses": SubsetNames(checks, voters.count, prefix),
+            "witnesses": SubsetNames(checks[:0] if plan.by_median else checks, voters.count, prefix),
         }
         self.note = blindness(model)
         if plan.by_median:

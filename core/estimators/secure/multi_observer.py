@@ -87,7 +87,9 @@ class MultiObserver(Estimator):
     def _first_plan(self, model: Model) -> BankPlan:
         """Sized without asking what the sensors observe, so that a refusal is immediate."""
         voters = Voters.of(model, self.grouping)
-        return self._affordable(self._sized(voters, self._subset_sizes(voters)[0], self.check_size or 1), model)
+        return self._affordable(
+            self._sized(voters, self._subset_sizes(voters)[0], self.check_size or 1), model
+        )
 
     def _affordable(self, plan: BankPlan, model: Model) -> BankPlan:
         """The plan if it can be held. Otherwise loose groups, unless sized by hand, vote by their median."""

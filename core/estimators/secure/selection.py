@@ -15,7 +15,9 @@ from core.numerics.arrays import Array, chunks, runs
 # Evidence is capped so that memory does not grow with observers × samples.
 MOST_SCORES = 128
 CONTENDERS = 24
-_CACHE_ELEMENTS = 2**17
+_CACHE_ELEMENTS = 2**16
+# A subset with a made-up reading wins only if it is this many times more consistent than every other.
+_GAP_HANDICAP = 10.0
 
 
 class BankState(NamedTuple):
@@ -51,8 +53,10 @@ class Selection:
                 block = signals[start:stop][part]
                 if has_gaps:
                     # To an observer the selected prediction is just one more false reading, and a finite one.
-                    outputs.append(self._select(self.bank.estimates(observers)[None]))
-                    gaps = np.flatnonzero(unusable(y[start + part.start]))
+                    gaps = unusable(y[start + part.start])
+                    handicap = np.where(gaps[self.sensors].any(axis=1), _GAP_HANDICAP, 1.0)
+                    outputs.append(self._select(self.bank.estimates(observers)[None], handicap))
+                    gaps = np.flatnonzero(gaps)
                     block[0, gaps] = self.model.linear.C[gaps] @ outputs[-1]["x"][0]
                 forces = None
                 if self.model.springs:
@@ -71,10 +75,10 @@ class Selection:
         )
         return output, BankState(observers, history, suspicion)
 
-    def _select(self, estimates: Array) -> Output:
+    def _select(self, estimates: Array, handicap: Array | float = 1.0) -> Output:
         count = len(self.sensors)
         candidates, witnesses = estimates[..., :count], np.ascontiguousarray(estimates[..., count:])
-        output, scores = self._vote(candidates, witnesses)
+        output, scores = self._vote(candidates, witnesses, handicap)
         if count > MOST_SCORES:
             best = np.argpartition(scores, CONTENDERS, axis=1)[:, :CONTENDERS]
             output["contenders"] = np.sort(best, axis=1)
@@ -83,16 +87,17 @@ class Selection:
             output["candidates"], output["witnesses"] = candidates.mT.copy(), witnesses.mT
         return output | {"scores": np.sqrt(scores)}
 
-    def _vote(self, candidates: Array, witnesses: Array) -> tuple[Output, Array]:
+    def _vote(self, candidates: Array, witnesses: Array, handicap: Array | float) -> tuple[Output, Array]:
         """The winner with the `spread` of its supporters, and every candidate's squared score.
 
         π is the largest distance from a J-estimate to a P-estimate inside it; the least π wins.
         """
         scores = np.zeros((len(candidates), len(self.sensors)))
         for place in self.checks:
-            gaps = np.take(witnesses, place, axis=-1)
+            gaps = np.take(witnesses, place, axis=-1, mode="clip")
             gaps -= candidates
             np.maximum(scores, np.einsum("kis,kis->ks", gaps, gaps), out=scores)
+        scores *= handicap**2
         scores[np.isnan(scores)] = np.inf
         samples, chosen = np.arange(len(scores)), scores.argmin(axis=1)
         spread = np.sqrt(scores[samples, chosen])
@@ -102,7 +107,7 @@ class Selection:
 class MedianSelection(Selection):
     """Each state is the median over the candidates, so an honest majority brackets it."""
 
-    def _vote(self, candidates: Array, witnesses: Array) -> tuple[Output, Array]:
+    def _vote(self, candidates: Array, witnesses: Array, handicap: Array | float) -> tuple[Output, Array]:
         median = np.median(candidates, axis=-1)
         scores = np.square(candidates - median[..., None]).sum(axis=1)
         spread = np.sqrt(np.median(scores, axis=1))
