@@ -89,6 +89,8 @@ def _all_estimates(timeline: Timeline, chart: Chart, each: Shown, state: int) ->
         ("witnesses", "P-estimates", "witnesses"),
     ):
         estimates = each[key][:, :, state]
+        if not estimates.size:
+            continue
         chart.row(title, 130, range=fitting_range([reference[timeline.part]], [estimates[timeline.part]]))
         for name, values in zip(each.method.legend[legend], estimates.T, strict=True):
             timeline.line(
