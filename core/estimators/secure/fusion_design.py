@@ -131,8 +131,8 @@ class FusionDesign(Design):
         start_up = 1 + _START_UP_MARGIN * SETTLED ** (samples / (2 * self._filters.settling))
         leverages = start_up * largest / np.where(own > 0, own, largest)
         spread = _NOISE_MARGIN * largest * np.sqrt(fused.misfit) + self._wander
-        # It takes as many readings as states before the estimate can contradict anybody.
-        spread[samples < self.model.states] = ABSURD_READING
+        # The estimate contradicts nobody before it rests on a reading per state and on one time constant.
+        spread[samples < max(self.model.states, 1 / (1 - self._filters.slowest))] = ABSURD_READING
         return self._suspicion.score(state, y, fused.x, behind, spread, leverages)
 
     def guarantee(self, situation: Situation) -> Guarantee:
