@@ -21,13 +21,15 @@ window.workbench = {
     dash_clientside.set_props(store, { data });
   },
 
-  notify(text, bad = false) {
+  /** An `offer` is a button: its label, and the edit that it makes. */
+  notify(text, bad = false, offer = null) {
     const notice = workbench.element("div", { class: bad ? "notice bad" : "notice" }, text);
     const close = workbench.element("button", { class: "btn-close", "aria-label": "Dismiss" });
     close.onclick = () => notice.remove();
+    if (offer) notice.append(workbench.element("button", { class: "tool primary", id: "offer", "data-edit": JSON.stringify(offer[1]) }, offer[0]));
     notice.append(close);
     document.getElementById("notices").replaceChildren(notice);
-    if (!bad) setTimeout(() => notice.remove(), 5000);
+    if (!bad && !offer) setTimeout(() => notice.remove(), 5000);
   },
 
   /** Storage can be full or forbidden; the page then works without it. */

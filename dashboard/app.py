@@ -53,11 +53,14 @@ def _frame(prefix: str) -> Component:
         html.Nav(links, **aria(label="Pages")),
         button("Light or dark", "circle-half", quiet=True, id="theme", **data(action="theme")),
     ]
-    pages = [html.Div(page.layout(), hidden=True, **data(page=prefix + page.PATH)) for page in PAGES]
+    pages = [
+        html.Div(page.layout(), hidden=True, **data(page=prefix + page.PATH, visit=f"visit-{page.PATH}"))
+        for page in PAGES
+    ]
     return html.Div(
         [
             dcc.Location(id="location"),
-            dcc.Store(id="draft"),
+            *(dcc.Store(id=f"visit-{page.PATH}") for page in PAGES),
             html.Header(bar, className="top-bar"),
             html.Main(pages),
             html.Div(id="notices", role="status"),

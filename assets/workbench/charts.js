@@ -13,8 +13,8 @@ workbench.charts = (() => {
   });
   let curtainTime = Infinity;
 
-  function newCard(hostId) {
-    const card = { hostId, hidden: new Set(), title: element("h2"), help: element("p", { class: "chart-help" }) };
+  function newCard() {
+    const card = { hidden: new Set(), title: element("h2"), help: element("p", { class: "chart-help" }) };
     card.options = element("div", { class: "chart-options" });
     card.legend = element("div", { class: "chart-legend" });
     card.plot = element("div");
@@ -103,7 +103,8 @@ workbench.charts = (() => {
     });
     card.plot.on("plotly_doubleclick", () => (card.chart.timed ? zoom(null) : draw(card)));
     card.plot.on("plotly_click", ({ points: [point] }) => {
-      if (point?.customdata !== undefined) workbench.tell(`${card.hostId}-click`, { point: point.customdata, at: Date.now() });
+      const { opens } = card.chart;
+      if (opens && point) workbench.pages.explore({ ...opens, value: { ...opens.value, x: point.x, y: point.y, point: point.customdata } });
     });
   }
 
@@ -140,7 +141,7 @@ workbench.charts = (() => {
 
     show(hostId, charts) {
       const [host, before] = [document.getElementById(hostId), hosts.get(hostId) ?? new Map()];
-      const now = new Map((charts ?? []).map((chart) => [chart.id, before.get(chart.id) ?? newCard(hostId)]));
+      const now = new Map((charts ?? []).map((chart) => [chart.id, before.get(chart.id) ?? newCard()]));
       for (const [id, card] of before) {
         if (now.has(id)) continue;
         resizing.unobserve(card.frame);

@@ -17,6 +17,7 @@ workbench.pages = {
   /** Make an edit from another page, and go to see it. */
   explore(edit) {
     document.getElementById("to-explore").click();
+    scrollTo({ top: 0, behavior: "instant" });
     workbench.session.edit(edit);
   },
 };

@@ -9,6 +9,7 @@ workbench.session = (() => {
   const TYPING_GROUP_MS = 2000;
   const tab = [...crypto.getRandomValues(new Uint32Array(4))].map((word) => word.toString(36)).join("");
   const state = { draft: null, good: null, edits: [], view: {}, unfolded: null, ...workbench.stored("sessionStorage", KEY) };
+  const shared = new Map();
   const past = [];
   const future = [];
   let [flight, wanted, timer, serial, started, hasResult] = [null, null, null, 0, false, false];
@@ -60,12 +61,13 @@ workbench.session = (() => {
     lastTyped = { path, at: performance.now() };
   }
 
-  /** The other pages read the draft from a store. It is written only while one of them is in view. */
+  /** Tell the page in view, if it is not Explore, of a draft that it has not seen. */
   function share() {
+    const page = document.querySelector("[data-page]:not([hidden])");
+    if (!state.draft || state.edits.length || page.querySelector("#run")) return;
     const text = JSON.stringify(state.draft);
-    if (!state.draft || text === share.last || !document.getElementById("run").closest("[hidden]")) return;
-    share.last = text;
-    workbench.tell("draft", { tab, draft: state.draft });
+    if (shared.get(page) !== text) workbench.tell(page.dataset.visit, { tab, draft: state.draft });
+    shared.set(page, text);
   }
 
   function receive(answer) {
@@ -80,13 +82,14 @@ workbench.session = (() => {
       state.view = {};
       workbench.charts.window = null;
       workbench.player.rewind();
+      document.getElementById("notices").replaceChildren();
     }
     if (answer.run && !answer.problems.length) state.good = answer.draft;
     hasResult ||= Boolean(answer.run);
     save();
     document.getElementById("undo").disabled = !past.length;
     document.getElementById("redo").disabled = !future.length;
-    for (const notice of answer.notices) workbench.notify(notice.text, notice.bad);
+    for (const notice of answer.notices) workbench.notify(notice.text, notice.bad, notice.offer);
     // A form built before the latest keystrokes does not show them.
     if (answer.rebuilt && state.edits.length) wanted = { ...wanted, rebuild: true };
     if (wanted && !timer) send();

@@ -6,11 +6,11 @@ import os
 import sys
 from collections.abc import Sequence
 
-from core.cli import presets, run
+from core.cli import presets, robustness, run
 from core.errors import ScenarioError
 from core.version import __version__
 
-_COMMANDS = (run, presets)
+_COMMANDS = (run, presets, robustness)
 BAD_INPUT = 2
 INTERRUPTED = 130
 

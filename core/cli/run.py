@@ -70,6 +70,10 @@ def _print_result(result: Result) -> None:
             ],
         )
     remarks = [(name, each.guarantee) for name, each in result.estimators.items()]
+    for name, each in result.methods.items():
+        figures = [f"{label} {value:.4g}" for value, label, _ in each.metrics.values()]
+        leader = ["leader {} (p = {:.4g})".format(*each.leader)] if each.leader else []
+        remarks.append((name, ", ".join([*leader, *figures])))
     remarks += [
         (name, each.message) for name, each in result.methods.items() if each.message not in result.notes
     ]

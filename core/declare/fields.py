@@ -35,6 +35,8 @@ class Setting:
         """The class that a table of plain data would be read as."""
         if not isinstance(table, Mapping):
             return None
+        if len(self.kinds) == 1 and "kind" not in table:
+            return self.kinds[0]
         return next(
             (cls for cls in self.kinds if not has_kind(cls) or cls.kind_name() == table.get("kind")), None
         )

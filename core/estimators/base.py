@@ -8,7 +8,9 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from core.declare.spec import Spec, setting
+from core.declare.values import NamedNumbers
 from core.estimators.guarantee import Guarantee, Situation
+from core.estimators.hindsight import Assessment, Hindsight
 from core.model import Model
 from core.numerics.arrays import Array
 
@@ -25,13 +27,16 @@ class Readings:
     y: Array
     watched: Mapping[str, Array] = field(default_factory=dict)
     """For a detector, the output of the estimator that it watches."""
+    reference: Array | None = None
+    """In a closed loop, the commands before feedback."""
 
     def __len__(self) -> int:
         return len(self.t)
 
     def __getitem__(self, part: slice) -> "Readings":
         watched = {key: values[part] for key, values in self.watched.items()}
-        return Readings(self.t[part], self.u[part], self.y[part], watched)
+        reference = None if self.reference is None else self.reference[part]
+        return Readings(self.t[part], self.u[part], self.y[part], watched, reference)
 
 
 class Cost(NamedTuple):
@@ -61,6 +66,14 @@ class Design(ABC):
     def guarantee(self, situation: Situation) -> Guarantee:
         return Guarantee(None, "This method promises nothing.")
 
+    def actuator_attack(self, output: Output) -> Array | None:
+        """Samples × inputs, from a method that recovers it."""
+        return None
+
+    def assess(self, output: Output, readings: Readings, truth: Hindsight) -> Assessment:
+        """Its own figures of merit, for a simulated run that it finished."""
+        return Assessment()
+
 
 class Method(Spec):
     """The settings of an estimator or a detector."""
@@ -68,6 +81,13 @@ class Method(Spec):
     kind: str
     name: str | None = setting(
         None, "Name", "Its name in charts and results.", automatic="the kind", advanced=True, max_length=80
+    )
+    model: NamedNumbers = setting(
+        {},
+        "Its model differs",
+        "Plant parameters that it believes instead of the true ones, such as stiffness = 10 or A[1,1] = 0.8.",
+        automatic="the true plant",
+        advanced=True,
     )
 
     @property

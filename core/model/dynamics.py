@@ -31,6 +31,11 @@ class LinearSystem:
 
 
 class Dynamics(ABC):
+    @property
+    def feeds_through(self) -> bool:
+        """Whether the readings depend on the inputs in a way that the linear part does not show."""
+        return False
+
     @abstractmethod
     def step(self, x: Array, u: Array, t: float, push: Array) -> Array:
         """The next state. `push` is a disturbance on ẋ, or on x⁺ in discrete time."""

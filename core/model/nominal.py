@@ -5,7 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from core.errors import Inapplicable
 from core.model.dynamics import Dynamics, LinearDynamics, LinearSystem
+from core.model.family import Family
 from core.model.springs import Springs
 from core.numerics.arrays import Array
 from core.numerics.covariance import Covariance
@@ -64,6 +66,9 @@ class Model:
     group_size: int = 1
     """Sensor i is of kind i mod group_size, and that many neighbours make one aggregate sensor."""
     suggested_poles: tuple[float, ...] | None = None
+    family: Family | None = None
+    feedback: Array | None = None
+    """K of the controller u = reference − K x̂, if there is one."""
 
     @property
     def states(self) -> int:
@@ -80,6 +85,12 @@ class Model:
     @property
     def is_linear(self) -> bool:
         return isinstance(self.dynamics, LinearDynamics)
+
+    @property
+    def parameters(self) -> Family:
+        if self.family is None:
+            raise Inapplicable("This model has no named parameters. Use a plant from a scenario.")
+        return self.family
 
     def beyond_linear(self, *, injects: bool = False) -> str:
         """What a method built on `linear` leaves out. One that `injects` adds the spring forces."""

@@ -1,8 +1,9 @@
 """What every plant declares."""
 
 from abc import abstractmethod
+from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -22,6 +23,9 @@ def _names(title: str) -> Any:
 
 
 class Plant(Spec):
+    parameter_fields: ClassVar[tuple[str, ...]] = ()
+    """The settings that a method may vary or estimate."""
+
     kind: str
     x0: Vector | None = setting(
         None,
@@ -51,6 +55,17 @@ class Plant(Spec):
     def true_dynamics(self, model: Model) -> Dynamics:
         """How the plant really moves, with whatever estimators are not told."""
         return model.dynamics
+
+    def as_known(self) -> Self:
+        """Without what estimators are not told."""
+        return self.model_copy(update={"x0": None})
+
+    def parameter_table(self) -> dict[str, Array]:
+        values = {field: getattr(self, field) for field in self.parameter_fields}
+        return {field: np.array(value, float) for field, value in values.items() if value is not None}
+
+    def with_parameters(self, table: Mapping[str, Array]) -> Self:
+        return self.model_copy(update={field: values.tolist() for field, values in table.items()})
 
     def _relabelled(self, noun: str, labels: tuple[Label, ...]) -> tuple[Label, ...]:
         columns = []

@@ -39,6 +39,7 @@ class MassSpringDamper(Plant):
     """
 
     label = "Mass-spring-damper chain"
+    parameter_fields = ("stiffness", "damping", "mass", "hardening")
 
     kind: Literal["mass_spring_damper"] = "mass_spring_damper"
     masses: Whole = setting(2, "Masses", "The length of the chain.", ge=1, le=MOST_STATES // 2)
@@ -91,6 +92,9 @@ class MassSpringDamper(Plant):
 
     def initial_state(self, model: Model) -> Array:
         return np.resize(_PUBLISHED_START, model.states) if self.x0 is None else super().initial_state(model)
+
+    def parameter_table(self) -> dict[str, Array]:
+        return {field: self._per_mass(field) for field in self.parameter_fields}
 
     def _per_mass(self, field: str) -> Array:
         values = sized_vector(getattr(self, field), self.masses, field, "mass")

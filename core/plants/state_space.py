@@ -15,6 +15,7 @@ class StateSpace(Plant):
     """ẋ or x⁺ = A x + B (u − u₀), and y = C x + D (u − u₀) + y₀."""
 
     label = "State space"
+    parameter_fields = ("A", "B", "C", "D")
     starter = {"A": [[0, 1], [-15, -2]], "B": [[0], [1]], "C": [[1, 0]] * 5, "x0": [0.5, 0]}
 
     kind: Literal["state_space"] = "state_space"

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from core.errors import Inapplicable, ScenarioError
+from core.errors import Inapplicable, ScenarioError, inside
 from core.estimators.base import Design, Method
 from core.model import Model
 from core.running.memo import Memo
@@ -45,12 +45,16 @@ class Designer:
             repr(scenario.dt),
             scenario.plant.model_dump_json(exclude={"x0"}),
             scenario.noise.model_dump_json(),
+            scenario.controller.model_dump_json() if scenario.controller else "",
             method.model_dump_json(exclude={"name"}),
         )
         return hashlib.sha256("\n".join(parts).encode()).digest()
 
 
 def checked_design(method: Method, model: Model) -> Design:
+    if method.model:
+        with inside("model"):
+            model = model.parameters.varied(method.model)
     try:
         return method.design(model)
     except ScenarioError:

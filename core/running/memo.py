@@ -26,7 +26,7 @@ def bytes_held(value: Any, seen: set[int] | None = None) -> int:
         return sum(bytes_held(item, seen) for item in value.values())
     if isinstance(value, list | tuple):
         return sum(bytes_held(item, seen) for item in value if not isinstance(item, int | float))
-    is_ours = type(value).__module__.partition(".")[0] in ("core", "dashboard")
+    is_ours = type(value).__module__.startswith(("core.", "dashboard.", "scipy.sparse."))
     return bytes_held(vars(value), seen) if is_ours and hasattr(value, "__dict__") else 0
 
 

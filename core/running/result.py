@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
 
+from core.estimators.hindsight import Metric
 from core.files.array_files import encode_arrays
 from core.files.disk import write_file
 from core.model import Model
@@ -25,11 +26,24 @@ class MethodResult:
     seconds: float = 0.0
     evidence: Mapping[str, Array] = field(default_factory=dict, repr=False)
     legend: Mapping[str, Sequence[str]] = field(default_factory=dict, repr=False)
+    metrics: Mapping[str, Metric] = field(default_factory=dict)
+    """Figures that only some methods have."""
     blamed_field: str = ""
     """The setting that made the method inapplicable, as a path in the scenario."""
 
+    @property
+    def leader(self) -> tuple[str, float] | None:
+        """The likeliest hypothesis at the end, and its probability."""
+        if "probabilities" not in self.evidence or self.status != "ok":
+            return None
+        last = self.evidence["probabilities"][-1]
+        return self.legend["probabilities"][int(last.argmax())], float(last.max())
+
     def _summary(self, *names: str) -> dict[str, Any]:
-        return {name: _strict(getattr(self, name)) for name in ("status", "message", *names, "seconds")}
+        common = {name: _strict(getattr(self, name)) for name in ("status", "message", *names, "seconds")}
+        if self.leader:
+            common |= {"leader": self.leader[0], "leader_probability": self.leader[1]}
+        return common | {key: _strict(metric.value) for key, metric in self.metrics.items()}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

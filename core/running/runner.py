@@ -7,17 +7,28 @@ from typing import Any
 
 import numpy as np
 
+from core.control.state_feedback import instability
 from core.detectors.base import Detector, Watcher
-from core.errors import Inapplicable, ScenarioError, join_path, shown
+from core.errors import Inapplicable, ScenarioError, inside, join_path, shown
 from core.estimators.base import Estimator, Method, Output, Readings
+from core.estimators.hindsight import Assessment
 from core.estimators.kalman.kalman import Kalman
 from core.estimators.poles import blindness
+from core.running.consistency import consistency
 from core.running.designing import Designed, Designer
 from core.running.driving import Drive, drive
 from core.running.pricing import plant_cost, total_cost
 from core.running.result import DetectorResult, EstimatorResult, Result
-from core.running.scoring import alarm_scores, estimate_scores, situation_of, suspects
+from core.running.scoring import (
+    alarm_scores,
+    estimate_scores,
+    loop_harm,
+    situation_of,
+    suspects,
+    wrong_beliefs,
+)
 from core.scenario.scenario import Scenario
+from core.simulation.loop import Loop
 from core.simulation.replay import read_log, replay
 from core.simulation.simulate import simulate
 from core.simulation.trace import Trace
@@ -70,7 +81,8 @@ class _Run:
                 else:
                     detectors[method.title] = DetectorResult(status="inapplicable", **refusal)
         self._progress(1.0)
-        notes = (self._plant_escape(), self.trace.note, blindness(self.model))
+        loop = (instability(self.model), loop_harm(self.trace, self.calm))
+        notes = (self._plant_escape(), *loop, self.trace.note, blindness(self.model))
         return Result(
             self.scenario, self.model, self.trace, estimators, detectors, tuple(filter(None, notes))
         )
@@ -81,9 +93,19 @@ class _Run:
 
     def _trace(self, scenario: Scenario) -> Trace:
         progress = self._stage(plant_cost(scenario, self.model, self.samples).seconds)
-        return (
-            replay(scenario, self.model, self.log) if self.log else simulate(scenario, self.model, progress)
-        )
+        if self.log:
+            return replay(scenario, self.model, self.log)
+        return simulate(scenario, self.model, progress, self._loop())
+
+    def _loop(self) -> Loop | None:
+        controller = self.scenario.controller
+        if controller is None:
+            return None
+        for path, method in self.scenario.methods.items():
+            if method.title == controller.estimator:
+                with inside(path):
+                    return Loop(self.model, self._designed(method).design, controller.compensate)
+        return Loop(self.model, None)
 
     def _designed(self, method: Method) -> Designed:
         return self.designer.designed(method, self.scenario, self.model, self.samples)
@@ -105,18 +127,30 @@ class _Run:
         if driven.valid < len(readings):
             reason = driven.reason or "Its estimate grew without bound."
             failure = f"It diverged at t = {readings.t[driven.valid]:g} s. {reason}"
+        seconds, assessed = designed.seconds + time.perf_counter() - began, Assessment()
+        if not failure and (truth := self.trace.hindsight(self.model)):
+            assessed = designed.design.assess(driven.output, readings, truth)
+        metrics = (
+            {}
+            if failure or "alarm" in driven.output
+            else consistency(driven.output, readings.y, self.trace.x)
+        )
         return driven, {
             "status": "diverged" if failure else "ok",
             "message": failure or designed.design.note,
-            "seconds": designed.seconds + time.perf_counter() - began,
-            "evidence": driven.output,
+            "seconds": seconds,
+            "evidence": driven.output | dict(assessed.evidence),
+            "metrics": metrics | dict(assessed.metrics),
             "legend": designed.design.legend,
         }
 
     def _estimate(self, estimator: Estimator) -> EstimatorResult:
         designed = self._designed(estimator)
         driven, common = self._common(designed, self.trace.readings(self.model))
-        guaranteed, why = designed.design.guarantee(situation_of(self.scenario, self.model, self.trace))
+        situation = situation_of(self.scenario, self.model, self.trace)
+        if wrong := wrong_beliefs(estimator, self.model):
+            situation = replace(situation, model_error=wrong)
+        guaranteed, why = designed.design.guarantee(situation)
         scores: dict[str, Any] = {"verdict": "diverged"}
         if common["status"] == "ok":
             calm_truth = self.calm.x if self.calm else None

@@ -1,11 +1,13 @@
 """The figures and verdicts of a run."""
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from core.attacks.sources import Disturbance
-from core.estimators.base import Output
+from core.errors import ScenarioError
+from core.estimators.base import Method, Output
 from core.estimators.guarantee import Situation
 from core.model import Model
 from core.numerics.arrays import Array, rms
@@ -33,6 +35,16 @@ def situation_of(scenario: Scenario, model: Model, trace: Trace) -> Situation:
         noisy=not model.noise.is_silent,
         model_error="A real plant never quite follows its model." if scenario.recording else "",
     )
+
+
+def wrong_beliefs(method: Method, model: Model) -> str:
+    """How the method's model differs from the plant."""
+    for name, value in method.model.items():
+        with suppress(ScenarioError):
+            if model.parameters.value(name) == value:
+                continue
+        return f"Its model is not the plant: it takes {name} to be {value:g}."
+    return ""
 
 
 def _disturbed(disturbances: list[Disturbance], target: str, model: Model) -> frozenset[int]:
@@ -65,14 +77,26 @@ def estimate_scores(
     return {"verdict": verdict, "rmse": rmse, "rmse_without_attack": without, "final_error": final}
 
 
+def loop_harm(trace: Trace, calm: Trace | None) -> str:
+    """How far the attacks moved a plant under feedback."""
+    if trace.reference is None or trace.x is None or calm is None or calm.x is None or trace.escaped_at:
+        return ""
+    attacked, without = (rms(second_half(x)) for x in (trace.x, calm.x))
+    return f"In the second half the state's RMS size is {attacked:.3g}, and {without:.3g} without the attack."
+
+
 def suspects(output: Output, valid: int) -> tuple[int, ...]:
     if "suspicion" not in output or not valid:
         return ()
     return tuple((np.flatnonzero(output["suspicion"][valid - 1] > 1) + 1).tolist())
 
 
+def recently(attacked: Array) -> Array:
+    return np.convolve(attacked, np.ones(_GRACE_SAMPLES + 1))[: len(attacked)] > 0
+
+
 def alarm_scores(alarm: Array, attacked: Array, t: Array) -> dict[str, Any]:
-    recent = np.convolve(attacked, np.ones(_GRACE_SAMPLES + 1))[: len(attacked)] > 0
+    recent = recently(attacked)
     hits = np.flatnonzero(alarm & recent)
     return {
         "alarms": int(alarm.sum()),

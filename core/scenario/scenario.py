@@ -3,9 +3,11 @@
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Literal, Self
 
+import numpy as np
 from pydantic import Field, model_validator
 
 from core.attacks.sources import Attack, Disturbance, Input
+from core.control.state_feedback import StateFeedback
 from core.declare.spec import REQUIRED, Spec, one_of, setting
 from core.declare.values import Number, Whole
 from core.detectors import DETECTORS
@@ -16,6 +18,7 @@ from core.estimators.base import Estimator, Method
 from core.model import Model
 from core.plants import PLANTS
 from core.plants.base import Plant
+from core.plants.parameters import with_family
 from core.scenario.attachments import Attachments
 from core.scenario.noise import Noise
 from core.scenario.recording import Recording
@@ -56,6 +59,9 @@ class Scenario(Spec):
     )
     attacks: tuple[Attack, ...] = _several("Attacks", "Tampering with sensors and actuators.", 200)
     recording: Recording | None = setting(None, "Recorded log", "Measured data in place of the simulation.")
+    controller: StateFeedback | None = setting(
+        None, "Controller", "Feeds an estimate back, so that a lying sensor really moves the plant."
+    )
     estimators: tuple[AnyEstimator, ...] = _several("Estimators", "The methods to compare.", 24)
     detectors: tuple[AnyDetector, ...] = _several("Detectors", "Methods that raise alarms.", 24)
     files: Attachments = Field(
@@ -81,7 +87,11 @@ class Scenario(Spec):
         with inside("plant"):
             model = self.plant.model(self.dt)
         with inside("noise"):
-            return replace(model, noise=self.noise.sized(model))
+            model = replace(model, noise=self.noise.sized(model))
+        if self.controller:
+            with inside("controller"), np.errstate(all="ignore"):
+                model = replace(model, feedback=self.controller.feedback(model))
+        return with_family(model, self.plant)
 
     @model_validator(mode="after")
     def _check_parts_fit(self) -> Self:
@@ -94,6 +104,8 @@ class Scenario(Spec):
                 with inside(table, number):
                     source.indices(model)
         self._check_names()
+        if self.controller:
+            self._check_controller(self.controller)
         if self.recording:
             self._check_recording(self.recording, model)
         return self
@@ -126,6 +138,18 @@ class Scenario(Spec):
                 )
                 raise ScenarioError(message, join_path(path, "estimator"))
 
+    def _check_controller(self, controller: StateFeedback) -> None:
+        names = [method.title for method in self.methods.values() if not isinstance(method, Watcher)]
+        if controller.estimator not in (None, *names):
+            raise ScenarioError(
+                f"No estimator is named {shown(controller.estimator)}. "
+                f"{suggestion(controller.estimator, names)}",
+                "controller.estimator",
+            )
+        if controller.compensate and controller.estimator is None:
+            message = "Only an estimator can recover the attack. Choose an unknown-input observer to act on."
+            raise ScenarioError(message, "controller.compensate")
+
     def _check_recording(self, recording: Recording, model: Model) -> None:
         for field, columns, count in (
             ("inputs", recording.inputs, model.inputs),
@@ -140,6 +164,10 @@ class Scenario(Spec):
         if recording.file not in self.files:
             raise ScenarioError(f"The file {shown(recording.file)} was not supplied.", "recording.file")
         past = "The recorded plant has already moved, so this cannot act on it. Remove it, or act on sensors."
+        if self.controller:
+            raise ScenarioError(
+                "A recorded plant has already moved. Remove this, or the recording.", "controller"
+            )
         if self.inputs:
             raise ScenarioError("The log holds the inputs. Remove these, or the recording.", "inputs.1")
         for table in ("disturbances", "attacks"):

@@ -6,54 +6,112 @@ import numpy as np
 
 from core.attacks.tampering import Attacker, random_stream, summed
 from core.model import Model
-from core.numerics.arrays import chunks, first_escape
+from core.numerics.arrays import Array, chunks, first_escape
 from core.numerics.covariance import Covariance
 from core.scenario.scenario import Scenario
+from core.simulation.loop import Loop
 from core.simulation.trace import Trace
 
 _LINEAR_BLOCK = 100_000
 _NONLINEAR_BLOCK = 500
+_SAMPLES_PER_REPORT = 50
 
 
-def simulate(scenario: Scenario, model: Model, progress: Callable[[float], None]) -> Trace:
+def simulate(
+    scenario: Scenario, model: Model, progress: Callable[[float], None], loop: Loop | None = None
+) -> Trace:
     """The trace ends at the last sample before the state escapes, if it does."""
-    t, seed = np.arange(scenario.samples) * scenario.dt, scenario.seed
-    dynamics = scenario.plant.true_dynamics(model)
-    attacker = Attacker(scenario.attacks, model, t, seed)
-    push = summed(scenario.disturbances, "states", model.states, model, t, seed)
-    process_noise = _noise(model.noise.process, len(t), seed, "process noise")
-    honest = summed(scenario.disturbances, "sensors", model.sensors, model, t, seed)
-    honest += _noise(model.noise.sensor, len(t), seed, "sensor noise") + model.output_offset
-    u = summed(scenario.inputs, "actuators", model.inputs, model, t, seed)
-    applied = attacker.tampered("actuators", u)
+    simulation = _Simulation(scenario, model)
+    if loop is None:
+        return simulation.open_loop(progress)
+    return simulation.closed_loop(loop, progress)
 
-    x = np.full((len(t) + 1, model.states), np.nan)
-    x[0] = scenario.plant.initial_state(model)
-    for part in chunks(len(t), _LINEAR_BLOCK if model.is_linear else _NONLINEAR_BLOCK):
-        drive = applied[part] - model.input_offset
-        states = dynamics.trajectory(x[part.start], drive, t[part], push[part], process_noise[part])
-        x[part.start : part.stop + 1] = states
-        honest[part] += dynamics.outputs(states[:-1], drive, t[part])
-        progress(part.stop / len(t))
-        if first_escape(states) is not None:
-            break
 
-    escape = first_escape(x[:-1])
-    kept = slice(len(t) if escape is None else max(escape, 1))
-    return Trace(
-        t=t[kept],
-        u=u[kept],
-        y=attacker.tampered("sensors", honest)[kept],
-        x=x[kept],
-        applied=applied[kept],
-        honest=honest[kept],
-        attacked_sensors=attacker.mask("sensors", model.sensors)[kept],
-        attacked_actuators=attacker.mask("actuators", model.inputs)[kept],
-        escaped_at=None if escape is None else float(t[escape]),
+class _Simulation:
+    def __init__(self, scenario: Scenario, model: Model) -> None:
+        t, seed = np.arange(scenario.samples) * scenario.dt, scenario.seed
+        self.t, self.model, self.dynamics = t, model, scenario.plant.true_dynamics(model)
+        self.attacker = Attacker(scenario.attacks, model, t, seed)
+        self.push = summed(scenario.disturbances, "states", model.states, model, t, seed)
+        self.process_noise, sensor_noise = _noise(model, len(t), seed)
+        # The plant's own outputs are added as it runs.
+        self.honest = summed(scenario.disturbances, "sensors", model.sensors, model, t, seed)
+        self.honest += sensor_noise + model.output_offset
+        self.inputs = summed(scenario.inputs, "actuators", model.inputs, model, t, seed)
+        self.x = np.full((len(t) + 1, model.states), np.nan)
+        self.x[0] = scenario.plant.initial_state(model)
+
+    def open_loop(self, progress: Callable[[float], None]) -> Trace:
+        t, x = self.t, self.x
+        applied = self.attacker.tampered("actuators", self.inputs)
+        for part in chunks(len(t), _LINEAR_BLOCK if self.model.is_linear else _NONLINEAR_BLOCK):
+            drive = applied[part] - self.model.input_offset
+            states = self.dynamics.trajectory(
+                x[part.start], drive, t[part], self.push[part], self.process_noise[part]
+            )
+            x[part.start : part.stop + 1] = states
+            self.honest[part] += self.dynamics.outputs(states[:-1], drive, t[part])
+            progress(part.stop / len(t))
+            if first_escape(states) is not None:
+                break
+        return self._trace(self.inputs, applied, self.attacker.tampered("sensors", self.honest))
+
+    def closed_loop(self, loop: Loop, progress: Callable[[float], None]) -> Trace:
+        model, x, tampered = self.model, self.x, self.attacker.tampered
+        reference = self.inputs - model.input_offset
+        u, applied, y = np.zeros_like(reference), np.zeros_like(reference), np.zeros_like(self.honest)
+        for k, time in enumerate(self.t.tolist()):
+            now = slice(k, k + 1)
+            seen = None
+            if loop.reads_first:
+                y[now] = self._sensed(now, reference[now])
+                seen = y[k] - model.output_offset
+            u[k] = loop.command(time, reference[k], x[k], seen) + model.input_offset
+            applied[now] = tampered("actuators", u[now], k)
+            drive = applied[now] - model.input_offset
+            if seen is None:
+                y[now] = self._sensed(now, drive)
+            loop.observe(time, reference[k], u[k] - model.input_offset, y[k] - model.output_offset)
+            x[k + 1] = self.dynamics.step(x[k], drive[0], time, self.push[k]) + self.process_noise[k]
+            if first_escape(x[k + 1 : k + 2]) is not None:
+                break
+            if k % _SAMPLES_PER_REPORT == 0:
+                progress(k / len(self.t))
+        return self._trace(u, applied, y, self.inputs, loop.remark)
+
+    def _sensed(self, now: slice, drive: Array) -> Array:
+        self.honest[now] += self.dynamics.outputs(self.x[now], drive, self.t[now])
+        return self.attacker.tampered("sensors", self.honest[now], now.start)
+
+    def _trace(
+        self, u: Array, applied: Array, y: Array, reference: Array | None = None, note: str = ""
+    ) -> Trace:
+        escape = first_escape(self.x[:-1])
+        kept = slice(len(self.t) if escape is None else max(escape, 1))
+        return Trace(
+            t=self.t[kept],
+            u=u[kept],
+            y=y[kept],
+            x=self.x[kept],
+            applied=applied[kept],
+            honest=self.honest[kept],
+            attacked_sensors=self.attacker.mask("sensors", self.model.sensors)[kept],
+            attacked_actuators=self.attacker.mask("actuators", self.model.inputs)[kept],
+            escaped_at=None if escape is None else float(self.t[escape]),
+            note=note,
+            reference=None if reference is None else reference[kept],
+        )
+
+
+def _noise(model: Model, samples: int, seed: int) -> tuple[Array, Array]:
+    """On the state and on the readings."""
+    return (
+        _coloured(model.noise.process, samples, seed, "process noise"),
+        _coloured(model.noise.sensor, samples, seed, "sensor noise"),
     )
 
 
-def _noise(covariance: Covariance, samples: int, seed: int, name: str) -> np.ndarray:
+def _coloured(covariance: Covariance, samples: int, seed: int, name: str) -> Array:
     shape = (samples, len(covariance.diagonal))
     if covariance.is_zero:
         return np.broadcast_to(0.0, shape)

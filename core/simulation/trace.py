@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from core.estimators.base import Readings
+from core.estimators.hindsight import Hindsight
 from core.model import Model
 from core.numerics.arrays import Array
 
@@ -25,6 +26,8 @@ class Trace:
     attacked_actuators: Array
     escaped_at: float | None = None
     note: str = ""
+    reference: Array | None = None
+    """In a closed loop, the commands before feedback."""
 
     @property
     def under_attack(self) -> Array:
@@ -33,4 +36,10 @@ class Trace:
     def readings(self, model: Model) -> Readings:
         u = self.u - model.input_offset if model.input_offset.any() else self.u
         y = self.y - model.output_offset if model.output_offset.any() else self.y
-        return Readings(self.t, u, y)
+        reference = None if self.reference is None else self.reference - model.input_offset
+        return Readings(self.t, u, y, reference=reference)
+
+    def hindsight(self, model: Model) -> Hindsight | None:
+        if self.x is None:
+            return None
+        return Hindsight(model, self.x, self.applied - model.input_offset, self.y, self.honest)

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from dashboard.figures import detection, selection, signals
+from dashboard.figures import beliefs, detection, selection, signals
 from dashboard.figures.timeline import Timeline
 
 _MAKERS = (
@@ -12,6 +12,10 @@ _MAKERS = (
     signals.errors,
     selection.selection,
     selection.trust,
+    beliefs.probabilities,
+    beliefs.parameters,
+    beliefs.energy,
+    detection.alarm_timeline,
     detection.statistics,
     signals.readings,
     signals.commands,

@@ -25,6 +25,8 @@ class Chart:
     """The choices made so far, on all charts."""
     across: dict[str, Any] = field(default_factory=dict)
     timed: bool = False
+    opens: dict[str, Any] | None = None
+    """The edit that a click makes in Explore, with the point's x, y and custom data added to its value."""
     left_margin: int = 62
     traces: list[dict[str, Any]] = field(default_factory=list)
     shapes: list[dict[str, Any]] = field(default_factory=list)
@@ -126,7 +128,12 @@ class Chart:
             layout[f"yaxis{number}" if number > 1 else "yaxis"] = axis | {"domain": [max(bottom, 0.0), top]}
             top = bottom - _ROW_GAP / plot
         described = {"id": self.id, "title": self.title, "help": self.help, "timed": self.timed}
-        return described | {"options": self._options, "data": self.traces, "layout": layout}
+        return described | {
+            "options": self._options,
+            "opens": self.opens,
+            "data": self.traces,
+            "layout": layout,
+        }
 
 
 def fitting_range(reference: Sequence[Array], others: Sequence[Array] = ()) -> list[float]:

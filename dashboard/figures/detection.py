@@ -4,10 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from core.numerics.arrays import Array, runs
+from core.running.scoring import recently
 from dashboard.figures.chart import Chart, fitting_range, log_axis
-from dashboard.figures.encoding import extremes
+from dashboard.figures.encoding import MOST_COLUMNS, extremes, pooled
 from dashboard.figures.timeline import Timeline
-from dashboard.services.palette import ATTACK, Look
+from dashboard.services.palette import ATTACK, MUTED, Look
 
 
 def statistics(timeline: Timeline) -> Iterator[Chart]:
@@ -30,3 +32,32 @@ def statistics(timeline: Timeline) -> Iterator[Chart]:
         alarms = alarms[extremes(statistic[alarms])]
         chart.points(timeline.t[alarms], statistic[alarms], "alarm", ATTACK, "x-thin", 5)
     yield chart
+
+
+def alarm_timeline(timeline: Timeline) -> Iterator[Chart]:
+    detectors = list(timeline.having("alarm"))
+    if not detectors:
+        return
+    help = (
+        "Each detector's alarms under the true attack. Just after an attack ends, an alarm is not yet false."
+    )
+    chart = timeline.chart("alarms", "Alarm timeline", help, shaded=False)
+    chart.named_rows("", ["true attack", *(each.name for each in detectors)], each=26)
+    attacked = timeline.result.trace.under_attack
+    recent = recently(attacked)
+    _bars(timeline, chart, attacked, 0, "attack", ATTACK, 18)
+    for row, each in enumerate(detectors, 1):
+        alarm = each["alarm"]
+        _bars(timeline, chart, attacked & ~alarm, row, "missed", MUTED, 4)
+        _bars(timeline, chart, alarm & recent, row, "true alarm", Look("var(--series-1)"), 18)
+        _bars(timeline, chart, alarm & ~recent, row, "false alarm", Look("var(--series-0)"), 10)
+    yield chart
+
+
+def _bars(timeline: Timeline, chart: Chart, on: Array, row: int, name: str, look: Look, width: int) -> None:
+    columns, step = pooled(on[timeline.part].astype(float), MOST_COLUMNS)
+    edges = timeline.t[0] + np.arange(len(columns) + 1) * step * timeline.result.scenario.dt
+    x = np.array([(edges[a], edges[b], np.nan) for a, b in runs(columns) if columns[a]]).ravel()
+    if len(x):
+        hover = f"{name} at t = %{{x:.4g}} s<extra></extra>"
+        chart.curve(x, np.where(np.isnan(x), np.nan, row), name, look, width, hovertemplate=hover)

@@ -18,6 +18,10 @@ _MOST_STATES_OFFERED = 12
 def selection(timeline: Timeline) -> Iterator[Chart]:
     for each in timeline.having("scores", "chosen"):
         help = "π is how far a subset's estimate lies from the estimates inside it. The least wins."
+        if not each.method.legend.get("witnesses", True):
+            help = (
+                "The bank is too large, so it takes the groups' median. π is each group's distance from it."
+            )
         chart = timeline.chart(
             f"selection:{each.name}", f"Observer selection: {each.name}", help, shaded=False
         )

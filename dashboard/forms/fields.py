@@ -21,7 +21,7 @@ def field(setting: Setting, value: Any, path: str, suggestions: list[str] | None
     title = f"{setting.title} ({setting.unit})" if setting.unit else setting.title
     value = setting.default if value is None else value
     choices = suggestions if suggestions is not None else [as_text(choice) for choice in setting.choices]
-    if setting.shape == "yes or no":
+    if setting.shape == "true or false":
         choices = ["false", "true"]
     if choices or suggestions is not None:
         return _choice(setting, as_text(value), choices, title, path, as_given=suggestions is not None)

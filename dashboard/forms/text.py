@@ -1,6 +1,5 @@
 """A setting's value as the text that would be typed for it."""
 
-import json
 from typing import Any
 
 
@@ -14,7 +13,7 @@ def as_text(value: Any, *, lines: bool = False) -> str:
         return repr(value).removesuffix(".0")
     if isinstance(value, dict):
         if "file" in value:
-            return json.dumps(value, ensure_ascii=False)
+            return ": ".join(str(value[key]) for key in ("file", "variable") if key in value)
         return ("\n" if lines else "; ").join(f"{name} = {as_text(item)}" for name, item in value.items())
     if not isinstance(value, list | tuple):
         return str(value)

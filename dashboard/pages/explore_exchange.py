@@ -80,7 +80,9 @@ def _edited(workbench: Workbench, request: Request, reply: Reply) -> Draft:
         rebuild |= outcome.rebuild
         unfolded.update(outcome.unfold)
         if outcome.notice:
-            reply.answer["notices"].append({"text": outcome.notice, "bad": False})
+            reply.answer["notices"].append(
+                {"text": outcome.notice, "bad": False, "offer": outcome.model_dump()["offer"]}
+            )
         if outcome.fresh:
             reply.answer["fresh"] = True
             request.view, request.window = {}, None

@@ -28,8 +28,9 @@ _RUN_SETTINGS = ("dt", "duration", "seed", "name", "description")
 
 def builder(draft: Draft, unfolded: Collection[str]) -> list[Component]:
     document, settings = draft.document, settings_of(Scenario)
-    form = Form(unfolded, [method_name(table) for table in tables(document, "estimators")])
-    sections = [_section(form, settings[name], document.get(name)) for name in _SYMBOLS if name in settings]
+    banks = [table for table in tables(document, "detectors") if table.get("kind") == "attack_bank"]
+    form = Form(unfolded, [method_name(table) for table in (*tables(document, "estimators"), *banks)])
+    sections = [_section(form, settings[name], document.get(name)) for name in _SYMBOLS]
     run = form.settings((settings[name] for name in _RUN_SETTINGS), document, "")
     return [*sections, form.fold("run", [icon("clock"), html.Span("Time, seed and name")], run, "section")]
 

@@ -6,7 +6,7 @@ from dash import html
 from dash.development.base_component import Component
 
 from core.declare.channels import channel_text
-from core.running.result import DetectorResult, EstimatorResult, Result
+from core.running.result import DetectorResult, EstimatorResult, MethodResult, Result
 from dashboard.forms.controls import data, icon, swatch
 
 _MARKS = {
@@ -44,6 +44,14 @@ def verdicts(result: Result) -> list[Component]:
             verdict, body = method.verdict, _estimator(method)
         elif isinstance(method, DetectorResult):
             verdict, body = _detector_verdict(method), _detector(method)
+        if method.leader:
+            leader, probability = method.leader
+            body.insert(
+                1,
+                html.P(
+                    ["Leads at the end: ", html.B(leader), f" (p = {probability:.3f})"], className="leader"
+                ),
+            )
         if method.message and method.message not in result.notes:
             body.append(html.P(method.message, className="remark"))
         tone, symbol = _MARKS[verdict]
@@ -69,6 +77,10 @@ def _facts(facts: dict[str, tuple[str, str]]) -> Component:
     )
 
 
+def _own_metrics(method: MethodResult) -> dict[str, tuple[str, str]]:
+    return {label: (figure(value), meaning) for value, label, meaning in method.metrics.values()}
+
+
 def _estimator(method: EstimatorResult) -> list[Any]:
     if method.status == "inapplicable":
         return []
@@ -81,6 +93,7 @@ def _estimator(method: EstimatorResult) -> list[Any]:
     facts = {
         label: (figure(value), meaning) for label, (value, meaning) in measures.items() if value is not None
     }
+    facts |= _own_metrics(method)
     if "suspicion" in method.evidence:
         names = channel_text((number - 1 for number in method.suspects), most=16) or "nobody"
         short = names if len(names) <= 14 else f"{len(method.suspects):,} sensors"
@@ -108,4 +121,4 @@ def _detector(method: DetectorResult) -> list[Any]:
         facts["false alarms"] = (f"{method.false_alarm_rate:.1%}", "Of the samples without an attack.")
     if method.miss_rate is not None:
         facts["missed"] = (f"{method.miss_rate:.0%}", "Attacked samples with no alarm.")
-    return [_facts(facts)]
+    return [_facts(facts | _own_metrics(method))]

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from pydantic import BaseModel
+from pydantic import BaseModel, ValidationError
 
 from core.declare.fields import Setting, settings_of
 from core.declare.spec import Spec
@@ -16,6 +16,20 @@ class Draft(BaseModel):
     """Valid or not, with typed text kept as text."""
     uploads: dict[str, str] = {}
     """The digest of each uploaded file, by name."""
+
+
+class Visit(BaseModel):
+    """What a page other than Explore is told each time it comes into view."""
+
+    tab: str
+    draft: Draft
+
+    @classmethod
+    def read(cls, data: Any) -> "Visit":
+        try:
+            return cls.model_validate(data)
+        except ValidationError:
+            raise ScenarioError("The scenario has not arrived from the page. Reload it.") from None
 
 
 class Place(NamedTuple):

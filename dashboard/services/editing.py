@@ -1,5 +1,6 @@
 """The edits that the builder's controls make to a draft."""
 
+import re
 from copy import deepcopy
 from typing import Any
 
@@ -9,6 +10,8 @@ from core.declare.fields import Setting, has_kind
 from core.declare.spec import Spec
 from core.errors import ScenarioError, shown
 from dashboard.services.drafts import Draft, locate, method_name, tables
+
+_REFERENCE = re.compile(r"(?P<file>.+\.(?:mat|npz|npy|csv|tsv|txt|xlsx))(?: *: *(?P<variable>.*))?", re.I)
 
 
 class Edit(BaseModel):
@@ -23,6 +26,8 @@ class Outcome(BaseModel):
     rebuild: bool = True
     unfold: list[str] = []
     notice: str = ""
+    offer: tuple[str, Edit] | None = None
+    """A button beside the notice: its label, and the edit that it makes."""
     fresh: bool = False
     """It is another scenario now, so the charts and the clock start afresh."""
 
@@ -36,10 +41,16 @@ def type_text(draft: Draft, edit: Edit) -> Outcome:
     if is_blank and not setting.required and setting.default in (None, (), {}, ""):
         holder.pop(key, None)
     else:
-        holder[key] = edit.value
+        holder[key] = _as_reference(edit.value) if setting.shape == "matrix" else edit.value
     if is_method_name:
         _follow_rename(draft.document, old_name, method_name(holder))
     return Outcome(rebuild=False)
+
+
+def _as_reference(text: Any) -> Any:
+    """A matrix in an uploaded file is typed as `plant.mat: A`."""
+    match = _REFERENCE.fullmatch(text.strip()) if isinstance(text, str) and len(text) < 500 else None
+    return {key: value for key, value in match.groupdict().items() if value} if match else text
 
 
 def choose(draft: Draft, edit: Edit) -> Outcome:

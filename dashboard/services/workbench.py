@@ -14,6 +14,7 @@ from dashboard.services import editing
 from dashboard.services.clicking import Click, toggle_attack
 from dashboard.services.drafts import Draft
 from dashboard.services.editing import Edit, Outcome
+from dashboard.services.examples import Cell, open_cell
 from dashboard.services.jobs import Caps, Jobs
 from dashboard.services.opening import file_draft, open_files, preset_draft, replace_with
 from dashboard.services.runs import Runs
@@ -65,6 +66,8 @@ class Workbench:
             return _FORM_EDITS[edit.do](draft, edit)
         if edit.do == "click":
             return toggle_attack(draft, self.scenario(draft), Click.model_validate(value))
+        if edit.do == "cell":
+            return open_cell(draft, Cell.model_validate(value))
         if edit.do == "preset":
             return replace_with(draft, preset_draft(str(value)))
         if edit.do == "replace":

@@ -1,0 +1,1 @@
+"""Feedback that acts on the plant."""
