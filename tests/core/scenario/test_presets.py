@@ -65,3 +65,10 @@ def test_voting_cannot_help_against_an_actuator_attack_but_the_detector_notices(
     detector = result("actuator_attack").detectors["chi_square"]
     assert detector.delay < 0.5
     assert detector.false_alarm_rate < 0.01
+
+
+def test_the_same_attack_wrecks_the_loop_under_the_filter_and_not_under_the_bank():
+    wrecked, saved = result("loop_wrecked"), result("loop_saved")
+    assert wrecked.scenario.attacks == saved.scenario.attacks
+    assert abs(wrecked.x[-1, 2]) > 0.5
+    assert abs(saved.x[-1, 2]) < 0.05
