@@ -1,6 +1,6 @@
 """The model that estimators are designed on. It holds no state, attack or schedule of the true plant."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +8,7 @@ import numpy as np
 from core.errors import Inapplicable
 from core.model.dynamics import Dynamics, LinearDynamics, LinearSystem
 from core.model.family import Family
+from core.model.noise_sources import NoiseSources
 from core.model.springs import Springs
 from core.numerics.arrays import Array
 from core.numerics.covariance import Covariance
@@ -36,6 +37,17 @@ class NoiseModel:
 
     process: Covariance
     sensor: Covariance
+    cross: Array | None = None
+    """States × sensors: between the noise in a reading and that in the step which follows it."""
+    sources: NoiseSources | None = None
+
+    @classmethod
+    def of(cls, sources: NoiseSources, states: int, sensors: int, fields: tuple[str, str]) -> "NoiseModel":
+        return cls(*sources.reaching(states, sensors, fields), sources)
+
+    @property
+    def declared(self) -> NoiseSources:
+        return self.sources or NoiseSources(self.process.values, self.sensor.values, S=self.cross)
 
     @classmethod
     def silent(cls, states: int, sensors: int) -> "NoiseModel":
@@ -48,7 +60,7 @@ class NoiseModel:
     def floored(self) -> "NoiseModel":
         """What filters and thresholds assume: without noise their equations would be singular."""
         process = self.process.floored(PROCESS_FLOOR) if self.process.is_zero else self.process
-        return NoiseModel(process, self.sensor.floored(SENSOR_FLOOR))
+        return replace(self, process=process, sensor=self.sensor.floored(SENSOR_FLOOR))
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,9 +1,9 @@
 """The `[noise]` table."""
 
-from core.declare.shapes import sized_covariance
 from core.declare.spec import Spec, setting
-from core.declare.values import Spread
+from core.declare.values import Matrix, Spread
 from core.model import Model, NoiseModel
+from core.model.noise_sources import NoiseSources
 
 
 class Noise(Spec):
@@ -17,9 +17,28 @@ class Noise(Spec):
     sensor_variance: Spread = setting(
         0.0, "Sensor variance", "Added to each reading: a number, a diagonal or a matrix."
     )
+    F: Matrix | None = setting(
+        None,
+        "Process noise gain F",
+        "The state receives F v, and the process variance is that of v. One row per state.",
+        automatic="the identity",
+        advanced=True,
+    )
+    G: Matrix | None = setting(
+        None,
+        "Sensor noise gain G",
+        "The readings receive G w, and the sensor variance is that of w. One row per sensor.",
+        automatic="the identity",
+        advanced=True,
+    )
+    S: Matrix | None = setting(
+        None,
+        "Cross-covariance S",
+        "The mean of v wᵀ: one row per process noise, one column per sensor noise.",
+        automatic="0",
+        advanced=True,
+    )
 
     def sized(self, model: Model) -> NoiseModel:
-        return NoiseModel(
-            sized_covariance(self.process_variance, model.states, "process_variance", "state"),
-            sized_covariance(self.sensor_variance, model.sensors, "sensor_variance", "sensor"),
-        )
+        sources = NoiseSources(self.process_variance, self.sensor_variance, self.F, self.G, self.S)
+        return NoiseModel.of(sources, model.states, model.sensors, ("process_variance", "sensor_variance"))

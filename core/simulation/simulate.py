@@ -105,10 +105,14 @@ class _Simulation:
 
 def _noise(model: Model, samples: int, seed: int) -> tuple[Array, Array]:
     """On the state and on the readings."""
-    return (
-        _coloured(model.noise.process, samples, seed, "process noise"),
-        _coloured(model.noise.sensor, samples, seed, "sensor noise"),
-    )
+    noise = model.noise
+    on_sensors = _coloured(noise.sensor, samples, seed, "sensor noise")
+    if noise.cross is None:
+        return _coloured(noise.process, samples, seed, "process noise"), on_sensors
+    # The part of the process noise that the sensor noise explains, and an independent rest.
+    explained = noise.cross @ np.linalg.pinv(noise.sensor.matrix, hermitian=True)
+    rest = Covariance(noise.process.matrix - explained @ noise.cross.T)
+    return on_sensors @ explained.T + _coloured(rest, samples, seed, "process noise"), on_sensors
 
 
 def _coloured(covariance: Covariance, samples: int, seed: int, name: str) -> Array:

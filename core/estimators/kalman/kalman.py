@@ -2,13 +2,19 @@
 
 from typing import Literal
 
+import numpy as np
+
+from core.declare.spec import setting
+from core.errors import Inapplicable
 from core.estimators.base import Cost, Design, Estimator, Output, Readings
 from core.estimators.guarantee import Guarantee, Situation, judged
 from core.estimators.kalman.linear_filter import Belief, LinearFilter
 from core.estimators.kalman.settings import GaussianSettings
 from core.estimators.poles import blindness
 from core.model import Model
+from core.numerics.arrays import Array, square_root
 from core.numerics.observability import is_detectable
+from core.numerics.riccati import steady_covariance
 
 _SAMPLES_TO_SETTLE = 3000
 
@@ -19,13 +25,31 @@ class Kalman(GaussianSettings, Estimator):
     label = "Kalman filter"
 
     kind: Literal["kalman"] = "kalman"
+    gain: Literal["time_varying", "steady"] = setting(
+        "time_varying", "Gain", "A steady gain is the limit of the other, used from the start. It ignores P₀."
+    )
 
     def design(self, model: Model) -> Design:
-        return KalmanDesign(model, LinearFilter(model.linear, self.assumed_noise(model)), self.prior(model))
+        recursion, prior = LinearFilter(model.linear, self.assumed_noise(model)), self.prior(model)
+        if self.gain == "time_varying":
+            return KalmanDesign(model, recursion, prior)
+        return SteadyDesign(model, recursion, Belief(prior.mean, _steady_root(recursion)))
 
     def cost(self, model: Model, samples: int) -> Cost:
         base = super().cost(model, samples)
         return Cost(base.seconds + min(samples, _SAMPLES_TO_SETTLE) * update_seconds(model), base.bytes)
+
+
+def _steady_root(recursion: LinearFilter) -> Array:
+    A, C, noise_root = recursion.decoupled()
+    try:
+        return square_root(steady_covariance(A, C, noise_root @ noise_root.T, np.eye(len(C))))
+    except np.linalg.LinAlgError:
+        raise Inapplicable(
+            "There is no steady gain: a mode that does not die out is unseen or free of noise. "
+            "Use the time-varying gain.",
+            "gain",
+        ) from None
 
 
 def update_seconds(model: Model) -> float:
@@ -50,4 +74,12 @@ class KalmanDesign(Design):
 
     def guarantee(self, situation: Situation) -> Guarantee:
         promise = "Nothing is attacked and the plant is linear: if Q and R are right, no filter does better."
+        return judged(self.objection(situation), promise)
+
+
+class SteadyDesign(KalmanDesign):
+    def guarantee(self, situation: Situation) -> Guarantee:
+        promise = (
+            "Nothing is attacked and the plant is linear: if Q and R are right, no fixed gain does better."
+        )
         return judged(self.objection(situation), promise)

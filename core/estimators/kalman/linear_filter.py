@@ -60,6 +60,13 @@ class LinearFilter:
                 yield output | self._spreads(priors, correction, output["x"].shape[:-1]), belief
                 start += count
 
+    def decoupled(self) -> tuple[Array, Array, Array]:
+        """A, C and a root of Q that give the same covariances with R = I, S = 0 and few rows in C."""
+        sensing = self._all_sensors
+        readout = sensing.whitened_readout(self.system.C)
+        transition = sensing.transition(self.system.A, readout)
+        return transition, np.linalg.qr(readout, mode="r"), sensing.unexplained_root
+
     def _widened(self, root: Array) -> Array:
         """The covariance that the correction starts from."""
         return root
@@ -69,10 +76,11 @@ class LinearFilter:
     ) -> tuple[Array, Correction, Array, bool]:
         priors: list[Array] = []
         corrections, settled = [], False
+        transition = sensing.transition(self.system.A, readout)
         while len(priors) < count and not settled:
             priors.append(self._widened(root))
             corrections.append(correct(priors[-1], readout))
-            previous, root = root, predict(corrections[-1].root, self.system.A, sensing.process_root)
+            previous, root = root, predict(corrections[-1].root, transition, sensing.unexplained_root)
             settled = len(priors) % _CHECK_EVERY == 1 and _same_covariance(previous, root)
         stacked = Correction(*(np.array(part) for part in zip(*corrections, strict=True)))
         return np.array(priors), stacked, root, settled
@@ -85,7 +93,9 @@ class LinearFilter:
         u = readings.u[batch]
         y = readings.y[batch] - apply(system.D, u)
         white, readout, gain = sensing.whitened(y), sensing.whitened_readout(system.C), correction.gain()
-        forward = system.A @ gain
+        forward = sensing.transition(system.A, readout) @ gain
+        if sensing.coupling is not None:
+            forward = forward + sensing.coupling
         closed, drive = system.A - forward @ readout, apply(system.B, u) + apply(forward, white)
         if closed.ndim == system.A.ndim:
             means = propagate(closed, drive, mean)

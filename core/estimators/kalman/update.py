@@ -57,10 +57,20 @@ class Sensing:
         self.seen = seen
         self.sensor = noise.sensor if seen.all() else noise.sensor.part(seen)
         self.process_root = square_root(noise.process.matrix)
+        self.coupling = None if noise.cross is None else self.whitened(noise.cross)
+        """J = S R⁻¹, acting on whitened readings: the next state gains J (y − ŷ), with ŷ after correction."""
+        self.unexplained_root = self.process_root
+        """Of Q − J Sᵀ, the process noise that the readings say nothing about. It goes with `transition`."""
+        if self.coupling is not None:
+            self.unexplained_root = square_root(noise.process.matrix - self.coupling @ self.coupling.T)
         self._constant = self.sensor.log_determinant + int(seen.sum()) * np.log(2 * np.pi)
 
     def whitened_readout(self, C: Array) -> Array:
         return self.sensor.whiten(C[..., self.seen, :].mT).mT
+
+    def transition(self, A: Array, white_readout: Array) -> Array:
+        """A − J C, under which the process noise is independent of the sensor noise."""
+        return A if self.coupling is None else A - self.coupling @ white_readout
 
     def whitened(self, rows: Array) -> Array:
         return self.sensor.whiten(rows[..., self.seen])

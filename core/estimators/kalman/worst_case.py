@@ -1,0 +1,142 @@
+"""What turns Kalman's recursion into an H∞ filter.
+
+The recursion runs on γP, with the noise weights in place of covariances. It starts from √γ times a root of P₀,
+and each correction starts from `widened(root, Cz / √γ)`.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from core.declare.shapes import sized_matrix
+from core.declare.spec import setting
+from core.declare.values import Matrix, Number, Spread
+from core.errors import Breakdown, Inapplicable
+from core.estimators.hindsight import Assessment, Metric
+from core.estimators.kalman.settings import GaussianSettings
+from core.estimators.kalman.update import Sensing
+from core.model import Model, NoiseModel
+from core.numerics.arrays import Array, runs
+
+SMALLEST_GAMMA, LARGEST_GAMMA = 1e-12, 1e12
+_MARGIN = 1e-9
+_BISECTION_WIDTH = 1.001
+
+
+class WorstCaseSettings(GaussianSettings):
+    """The filter knows where noise enters, but no statistics: Q and R only weigh its energy."""
+
+    Q: Spread | None = setting(
+        None, "Process weight Q", "The process noise v counts as vᵀQ⁻¹v.", automatic="1", advanced=True
+    )
+    R: Spread | None = setting(
+        None, "Sensor weight R", "The sensor noise w counts as wᵀR⁻¹w.", automatic="1", advanced=True
+    )
+    S: Matrix | None = setting(
+        None,
+        "Cross weight S",
+        "For noise that reaches both state and readings.",
+        automatic="0",
+        advanced=True,
+    )
+    P0: Spread | None = setting(
+        None,
+        "Initial weight P₀",
+        "The initial error counts as eᵀP₀⁻¹e. The filter exists only if P₀⁻¹ exceeds CzᵀCz.",
+        automatic="one that works",
+        advanced=True,
+    )
+    gamma: Number | None = setting(
+        None,
+        "Bound γ",
+        "The most error energy for each unit of noise energy. A large γ gives a Kalman filter.",
+        automatic="one that works",
+        ge=SMALLEST_GAMMA,
+        le=LARGEST_GAMMA,
+    )
+    Cz: Matrix | None = setting(
+        None, "Error weight Cz", "The bound is on Cz (x − x̂). One column per state.", automatic="the identity"
+    )
+
+    def assumed_noise(self, model: Model) -> NoiseModel:
+        return self._overriding(model.noise.declared._replace(V=1.0, W=1.0, S=None), model)
+
+
+def error_weight(Cz: Matrix | None, size: int, per: str = "state") -> Array:
+    """A number stands for that multiple of the identity."""
+    if Cz is not None and not np.any(Cz):
+        raise Inapplicable("Cz is zero, so there is no error to bound. Give it an entry that is not.", "Cz")
+    if Cz is None or np.size(Cz) == 1:
+        return np.eye(size) * (1.0 if Cz is None else Cz[0][0])
+    return sized_matrix(Cz, None, size, "Cz", f"errors × {per}s")
+
+
+def widened(root: Array, weight: Array) -> Array:
+    """A root of Π = (P⁻¹ − weightᵀ weight)⁻¹ from one of P. Raises Breakdown where Π is not positive."""
+    weighted = weight @ root
+    used, directions = np.linalg.eigh(weighted.T @ weighted)
+    if not used[-1] < 1 - _MARGIN:
+        raise Breakdown(
+            "P⁻¹ − CzᵀCz is no longer positive, so the filter ceases to exist. Raise γ or lower P0."
+        )
+    return np.asarray(root @ directions / np.sqrt(1 - used))
+
+
+def safe_prior(weight: Array) -> float:
+    """A P₀, of one digit, that is about half the largest with which the first step exists."""
+    return float(f"{0.5 / np.linalg.norm(weight, 2) ** 2:.0e}")
+
+
+def check_prior(root: Array, weight: Array, working: Callable[[], float] | None = None) -> None:
+    """Refuse a P₀ that fails at the first sample. `root` is of P₀ itself and `weight` is Cz."""
+    try:
+        widened(root, weight)
+    except Breakdown:
+        raise Inapplicable(
+            "P0 is too large: the filter exists only while P⁻¹ − CzᵀCz is positive, and no γ mends that "
+            f"at the first sample. Use P0 = {working() if working else safe_prior(weight):g}.",
+            "P0",
+        ) from None
+
+
+def least_gamma(feasible: Callable[[float], bool]) -> float | None:
+    """By bisection of its logarithm, rounded up to three digits. None if no γ is feasible."""
+    low, high = SMALLEST_GAMMA, LARGEST_GAMMA
+    if not feasible(high):
+        return None
+    while high > _BISECTION_WIDTH * low:
+        middle = float(np.sqrt(low * high))
+        low, high = (low, middle) if feasible(middle) else (middle, high)
+    digit = 10 ** (np.floor(np.log10(high)) - 2)
+    return float(f"{np.ceil(high / digit) * digit:.3g}")
+
+
+def noise_energy(on_state: Array, on_readings: Array, noise: NoiseModel) -> Array:
+    """‖w‖² per sample, of the least noise that explains these departures from the model.
+
+    `on_state` may lack the last sample. Missing readings are NaN and count for nothing.
+    """
+    energy, unexplained = np.zeros(len(on_readings)), np.zeros((len(on_readings), on_state.shape[1]))
+    unexplained[: len(on_state)] = on_state
+    for start, stop in runs(np.isnan(on_readings)):
+        sensing = Sensing(noise, ~np.isnan(on_readings[start]))
+        white, rest = sensing.whitened(on_readings[start:stop]), unexplained[start:stop]
+        if sensing.coupling is not None:
+            rest = rest - white @ sensing.coupling.T
+            rest[len(on_state) - start :] = 0
+        sources = rest @ np.linalg.pinv(sensing.unexplained_root, rcond=1e-7).T
+        energy[start:stop] = (white**2).sum(axis=1) + (sources**2).sum(axis=1)
+    return energy
+
+
+def energy_assessment(errors: Array, noise: Array, weight: Array, root: Array, gamma: float) -> Assessment:
+    """`errors` are of the predicted estimate, `noise` is ‖w‖² per sample, `weight` is Cz, `root` is of P₀."""
+    initial = float(np.sum((np.linalg.pinv(root) @ errors[0]) ** 2))
+    spent, supplied = np.cumsum(((errors @ weight.T) ** 2).sum(axis=1)), initial / gamma + np.cumsum(noise)
+    ratio = np.divide(spent, supplied, out=np.zeros_like(spent), where=supplied > 0)
+    meaning = "Σ‖Cz e‖² over Σ‖w‖² + e₀ᵀP₀⁻¹e₀/γ. Attacks count as noise. The filter promises at most γ."
+    metrics = {
+        "energy_ratio": Metric(float(ratio[-1]), "energy ratio", meaning),
+        "gamma": Metric(gamma, "γ", "The bound on the energy ratio that the filter was designed for."),
+    }
+    return Assessment(metrics, {"energy_ratio": ratio, "energy_bound": np.full(len(ratio), gamma)})
