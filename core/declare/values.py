@@ -125,6 +125,16 @@ def _to_names(value: Any) -> list[Any]:
     return [name.strip() if isinstance(name, str) else name for name in _as_list(value)]
 
 
+def _to_formulas(value: Any) -> list[Any]:
+    """Typed formulas come one to a line or separated by semicolons. A number is a constant formula."""
+    if isinstance(value, str):
+        value = [line for line in re.split(r"[;\r\n]", value) if line.strip()]
+    formulas = [repr(to_number(each)) if type(each) in (int, float) else each for each in _as_list(value)]
+    if not formulas:
+        raise ScenarioError("This is empty. Give at least one formula, such as -x1.")
+    return formulas
+
+
 def _to_mapping(value: Any) -> Any:
     """Typed entries read `name = value`, one to a line or separated by semicolons."""
     if not isinstance(value, str):
@@ -155,5 +165,6 @@ Poles = Annotated[
 ]
 Names = Annotated[tuple[str, ...], BeforeValidator(_to_names), Shape("list of names")]
 Columns = Annotated[tuple[str | int, ...], BeforeValidator(_to_names), Shape("list of columns")]
+Formulas = Annotated[tuple[str, ...], BeforeValidator(_to_formulas), Shape("list of formulas")]
 NamedNumbers = Annotated[dict[str, Number], BeforeValidator(_to_mapping), Shape("named values")]
 NamedLists = Annotated[dict[str, Vector], BeforeValidator(_to_mapping), Shape("named values")]

@@ -8,6 +8,7 @@ import numpy as np
 
 from core.errors import ScenarioError
 from core.numerics.arrays import Array, first_escape
+from core.numerics.differences import central_differences
 from core.numerics.recursion import propagate
 from core.numerics.sampling import integrate, zero_order_hold
 
@@ -36,6 +37,11 @@ class Dynamics(ABC):
         """Whether the readings depend on the inputs in a way that the linear part does not show."""
         return False
 
+    @property
+    def operating_point(self) -> Array | None:
+        """The state at which the linear part was taken, if the plant names one."""
+        return None
+
     @abstractmethod
     def step(self, x: Array, u: Array, t: float, push: Array) -> Array:
         """The next state. `push` is a disturbance on ẋ, or on x⁺ in discrete time."""
@@ -43,6 +49,19 @@ class Dynamics(ABC):
     @abstractmethod
     def outputs(self, x: Array, u: Array, t: Array) -> Array:
         """The readings for a block of samples."""
+
+    def linearised_step(self, x: Array, u: Array, t: float) -> tuple[Array, Array]:
+        """The undisturbed next state and its Jacobian by x. By differences, unless a plant knows better."""
+        calm = np.zeros(len(x))
+        return self.step(x, u, t, calm), central_differences(lambda state: self.step(state, u, t, calm), x)
+
+    def output(self, x: Array, u: Array, t: float) -> Array:
+        """The readings at one sample."""
+        return np.asarray(self.outputs(x[None], u[None], np.array([t]))[0])
+
+    def output_jacobian(self, x: Array, u: Array, t: float) -> Array:
+        """∂y/∂x. By differences, unless a plant knows better."""
+        return central_differences(lambda state: self.output(state, u, t), x)
 
     def trajectory(self, x: Array, u: Array, t: Array, push: Array, noise: Array) -> Array:
         """States at t[0] … t[-1] and one sample later; NaN once the state has escaped."""
@@ -72,6 +91,12 @@ class LinearDynamics(Dynamics):
     def outputs(self, x: Array, u: Array, t: Array) -> Array:
         return x @ self.system.C.T + u @ self.system.D.T
 
+    def linearised_step(self, x: Array, u: Array, t: float) -> tuple[Array, Array]:
+        return self.system.A @ x + self.system.B @ u, self.system.A
+
+    def output_jacobian(self, x: Array, u: Array, t: float) -> Array:
+        return self.system.C
+
     def trajectory(self, x: Array, u: Array, t: Array, push: Array, noise: Array) -> Array:
         return propagate(self.system.A, u @ self.system.B.T + push @ self._push_gain.T + noise, x)
 
@@ -87,3 +112,18 @@ class Flow(Dynamics):
 
     def step(self, x: Array, u: Array, t: float, push: Array) -> Array:
         return integrate(lambda time, state: self.rate(state, u, time) + push, x, t, self.dt)
+
+    def rate_jacobian(self, x: Array, u: Array, t: float) -> Array:
+        """∂ẋ/∂x. By differences, unless a plant knows better."""
+        return central_differences(lambda state: self.rate(state, u, t), x)
+
+    def linearised_step(self, x: Array, u: Array, t: float) -> tuple[Array, Array]:
+        """Integrates the sensitivity Φ̇ = (∂ẋ/∂x) Φ from Φ = I, along with the state."""
+        n = len(x)
+
+        def joint_rate(time: float, joint: Array) -> Array:
+            spreading = self.rate_jacobian(joint[:n], u, time) @ joint[n:].reshape(n, n)
+            return np.concatenate([self.rate(joint[:n], u, time), spreading.ravel()])
+
+        end = integrate(joint_rate, np.concatenate([x, np.eye(n).ravel()]), t, self.dt)
+        return end[:n], end[n:].reshape(n, n)

@@ -2,6 +2,7 @@
 
 from core.plants.base import Plant
 from core.plants.mass_spring_damper import MassSpringDamper
+from core.plants.nonlinear import Nonlinear
 from core.plants.state_space import StateSpace
 
-PLANTS: tuple[type[Plant], ...] = (MassSpringDamper, StateSpace)
+PLANTS: tuple[type[Plant], ...] = (MassSpringDamper, StateSpace, Nonlinear)

@@ -31,6 +31,14 @@ class HardeningChain(Flow):
     def outputs(self, x: Array, u: Array, t: Array) -> Array:
         return x @ self.system.C.T
 
+    def rate_jacobian(self, x: Array, u: Array, t: float) -> Array:
+        jacobian = self.system.A.copy()
+        jacobian[:, ::2] += self.link_gain * (3 * self.cubic_stiffness * x[::2] ** 2)
+        return jacobian
+
+    def output_jacobian(self, x: Array, u: Array, t: float) -> Array:
+        return self.system.C
+
 
 class MassSpringDamper(Plant):
     """A chain of masses tied to a wall, with a force on each. The state is each link's stretch and its rate.

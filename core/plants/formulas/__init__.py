@@ -1,0 +1,1 @@
+"""Formulas typed by the user. They are read from a whitelist and never evaluated as Python."""

@@ -1,0 +1,58 @@
+"""A parsed formula: a list of steps, run forwards for its value and backwards for its gradient."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from core.plants.formulas.operations import Operation
+
+
+class Call(NamedTuple):
+    operation: Operation
+    arguments: tuple[int, ...]
+    """The earlier steps whose results it takes."""
+
+
+Step: TypeAlias = Call | str | np.float64
+
+
+@dataclass(frozen=True, eq=False)
+class Formula:
+    """Variables must be NumPy numbers or arrays, so that 1/0 and (−1)^0.5 give inf and NaN."""
+
+    steps: tuple[Step, ...]
+
+    @property
+    def names(self) -> set[str]:
+        return {step for step in self.steps if isinstance(step, str)}
+
+    def value(self, variables: Mapping[str, Any]) -> Any:
+        return self._results(variables)[-1]
+
+    def gradient(self, variables: Mapping[str, Any]) -> dict[str, float]:
+        """At one point, by the chain rule. A name that is left out has slope 0."""
+        results, gradient = self._results(variables), dict[str, float]()
+        # The steps form a tree, so each gets its weight from one later step.
+        weights = [0.0] * (len(results) - 1) + [1.0]
+        for position in reversed(range(len(results))):
+            step, weight = self.steps[position], weights[position]
+            if weight == 0:
+                continue
+            if isinstance(step, str):
+                gradient[step] = gradient.get(step, 0.0) + weight
+            elif isinstance(step, Call):
+                slopes = step.operation.slopes(results[position], *[results[i] for i in step.arguments])
+                for argument, slope in zip(step.arguments, slopes, strict=True):
+                    weights[argument] = weight * slope if slope else 0.0
+        return gradient
+
+    def _results(self, variables: Mapping[str, Any]) -> list[Any]:
+        results: list[Any] = []
+        for step in self.steps:
+            if isinstance(step, Call):
+                results.append(step.operation.apply(*[results[i] for i in step.arguments]))
+            else:
+                results.append(variables[step] if isinstance(step, str) else step)
+        return results
