@@ -65,7 +65,7 @@ class LinearFilter:
         sensing = self._all_sensors
         readout = sensing.whitened_readout(self.system.C)
         transition = sensing.transition(self.system.A, readout)
-        return transition, np.linalg.qr(readout, mode="r"), sensing.unexplained_root
+        return transition, np.asarray(np.linalg.qr(readout, mode="r")), sensing.unexplained_root
 
     def _widened(self, root: Array) -> Array:
         """The covariance that the correction starts from."""

@@ -1,6 +1,6 @@
 """What turns Kalman's recursion into an H∞ filter.
 
-The recursion runs on γP, with the noise weights in place of covariances. It starts from √γ times a root of P₀,
+The recursion runs on γP, with noise weights in place of covariances. It starts from √γ times a root of P₀,
 and each correction starts from `widened(root, Cz / √γ)`.
 """
 
@@ -139,4 +139,7 @@ def energy_assessment(errors: Array, noise: Array, weight: Array, root: Array, g
         "energy_ratio": Metric(float(ratio[-1]), "energy ratio", meaning),
         "gamma": Metric(gamma, "γ", "The bound on the energy ratio that the filter was designed for."),
     }
+    if noise.sum() > _MARGIN * supplied[-1]:
+        meaning = "Σ‖Cz e‖² over Σ‖w‖². A large initial error can take this one past γ."
+        metrics["ratio_to_noise"] = Metric(float(spent[-1] / noise.sum()), "ratio to noise alone", meaning)
     return Assessment(metrics, {"energy_ratio": ratio, "energy_bound": np.full(len(ratio), gamma)})

@@ -1,0 +1,148 @@
+"""The H∞ filter of a linear plant."""
+
+from typing import Literal
+
+import numpy as np
+
+from core.errors import Breakdown, Inapplicable
+from core.estimators.base import Cost, Design, Estimator, Output, Readings
+from core.estimators.guarantee import Guarantee, Situation, judged
+from core.estimators.hindsight import Assessment, Hindsight
+from core.estimators.kalman.kalman import update_seconds
+from core.estimators.kalman.linear_filter import Belief, LinearFilter
+from core.estimators.kalman.update import Correction, correct
+from core.estimators.kalman.worst_case import (
+    LARGEST_GAMMA,
+    WorstCaseSettings,
+    check_prior,
+    energy_assessment,
+    error_weight,
+    least_gamma,
+    noise_energy,
+    safe_prior,
+    widened,
+)
+from core.model import Model, NoiseModel
+from core.numerics.arrays import Array, square_root
+
+_MOST_STEPS_AHEAD = 2000
+_TYPICAL_STEPS_OF_SEARCH = 6000
+_STILL_GROWING = 1e-6
+_PRIORS_TRIED = 7
+_AUTOMATIC_MARGIN = 2
+
+
+class HInfinity(WorstCaseSettings, Estimator):
+    """Bounds the error energy by γ times the noise energy, whatever the noise. It needs no statistics."""
+
+    label = "H∞ filter"
+
+    kind: Literal["h_infinity"] = "h_infinity"
+
+    def design(self, model: Model) -> Design:
+        noise, weight = self.assumed_noise(model), error_weight(self.Cz, model.states)
+        existence = _Existence(LinearFilter(model.linear, noise), weight)
+        bound = self.gamma or LARGEST_GAMMA
+        prior = self.prior(model, existence.working_prior(bound) if self.P0 is None else 0.0)
+        check_prior(prior.root, weight, lambda: existence.working_prior(bound))
+        least = least_gamma(lambda gamma: existence.holds(prior.root, gamma))
+        if least is None:
+            raise Inapplicable(
+                "P0 is too large: the error outgrows it before the sensors can tell, whatever γ is. "
+                f"Use P0 = {existence.working_prior(bound):g}.",
+                "P0",
+            )
+        gamma = self.gamma or _AUTOMATIC_MARGIN * least
+        if gamma < least and not existence.holds(prior.root, gamma):
+            raise Inapplicable(
+                f"No filter keeps the energy ratio under γ = {gamma:g}. The least feasible γ is {least:g}.",
+                "gamma",
+            )
+        note = f"It runs with γ = {gamma:g}. The least feasible γ is {least:g}."
+        return HInfinityDesign(model, noise, prior, weight, gamma, note)
+
+    def cost(self, model: Model, samples: int) -> Cost:
+        base, steps = super().cost(model, samples), min(samples, _MOST_STEPS_AHEAD) + _TYPICAL_STEPS_OF_SEARCH
+        return Cost(base.seconds + steps * update_seconds(model), base.bytes)
+
+
+class _Existence:
+    """Runs the Riccati recursion ahead, with every sensor reporting."""
+
+    def __init__(self, recursion: LinearFilter, weight: Array) -> None:
+        self.A, self.C, noise_root = recursion.decoupled()
+        self.Q, self.weight = noise_root @ noise_root.T, weight
+
+    def holds(self, root: Array, gamma: float) -> bool:
+        root, weight = np.sqrt(gamma) * root, self.weight / np.sqrt(gamma)
+        P = root @ root.T
+        for step in range(_MOST_STEPS_AHEAD):
+            try:
+                moved = self.A @ correct(widened(root, weight), self.C).root
+            except (Breakdown, np.linalg.LinAlgError):
+                return False
+            previous, P = P, moved @ moved.T + self.Q
+            # The recursion is monotone: once P has stopped growing in every direction, it never grows again.
+            if step % 8 == 0 and np.linalg.eigvalsh((1 + _STILL_GROWING) * previous - P)[0] >= 0:
+                break
+            root = square_root(P)
+        return True
+
+    def working_prior(self, gamma: float) -> float:
+        """A P₀ that works with this γ or, failing that, with a larger one."""
+        identity = np.eye(len(self.A))
+        for bound in dict.fromkeys((gamma, LARGEST_GAMMA)):
+            for variance in safe_prior(self.weight) / 10.0 ** np.arange(_PRIORS_TRIED):
+                if self.holds(np.sqrt(variance) * identity, bound):
+                    return float(variance)
+        raise Inapplicable(
+            "No γ bounds this error: Cz weighs a part of the state that the sensors miss and that does not "
+            "die out. Leave that part out of Cz, or add a sensor.",
+            "Cz",
+        )
+
+
+class _WorstCaseFilter(LinearFilter):
+    def __init__(self, model: Model, noise: NoiseModel, weight: Array, gamma: float) -> None:
+        super().__init__(model.linear, noise)
+        self.weight, self.gamma = weight / np.sqrt(gamma), gamma
+
+    def _widened(self, root: Array) -> Array:
+        return widened(root, self.weight)
+
+    def _spreads(self, priors: Array, correction: Correction, leading: tuple[int, ...]) -> Output:
+        root = correct(priors, self.weight).root  # undoes the widening
+        return {"riccati": np.broadcast_to(root @ root.mT / self.gamma, leading + root.shape[-2:])}
+
+
+class HInfinityDesign(Design):
+    def __init__(
+        self, model: Model, noise: NoiseModel, prior: Belief, weight: Array, gamma: float, note: str
+    ) -> None:
+        self.model, self.prior, self.weight, self.gamma, self.note = model, prior, weight, gamma, note
+        self.recursion = _WorstCaseFilter(model, noise, weight, gamma)
+
+    def start(self) -> Belief:
+        return Belief(self.prior.mean, np.sqrt(self.gamma) * self.prior.root)
+
+    def advance(self, state: Belief, readings: Readings) -> tuple[Output, Belief]:
+        output, state = self.recursion.advance(state, readings)
+        # P is a bound and no covariance, so it implies no likelihood.
+        return {key: output[key] for key in ("x", "predicted", "innovation", "riccati")}, state
+
+    def guarantee(self, situation: Situation) -> Guarantee:
+        promise = f"The error energy stays under γ = {self.gamma:g} times that of the noise, Gaussian or not."
+        objection = situation.anything_unknown() if situation.attacked_sensors else ""
+        if situation.attacked_actuators:
+            objection = situation.unknown_dynamics()
+        if objection:
+            objection += " The bound counts an attack as noise, so the error grows with it."
+        if situation.disturbed_states and not self.recursion.noise.process.is_definite:
+            objection = objection or "A disturbance may move the plant where F admits no noise."
+        return judged(objection or situation.model_error or self.model.beyond_linear(), promise)
+
+    def assess(self, output: Output, readings: Readings, truth: Hindsight) -> Assessment:
+        system, x, u = self.model.linear, truth.x, readings.u
+        on_state = x[1:] - x[:-1] @ system.A.T - u[:-1] @ system.B.T
+        noise = noise_energy(on_state, readings.y - x @ system.C.T - u @ system.D.T, self.recursion.noise)
+        return energy_assessment(x - output["predicted"], noise, self.weight, self.prior.root, self.gamma)
