@@ -1,0 +1,1 @@
+"""Filters on the Jacobians of any plant, which may estimate its parameters too."""

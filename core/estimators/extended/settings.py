@@ -1,0 +1,84 @@
+"""The settings that the extended filters share."""
+
+from typing import Any
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from core.declare.shapes import sized_covariance, sized_vector
+from core.declare.spec import setting
+from core.declare.values import Names, Spread, Vector
+from core.errors import Inapplicable
+from core.estimators.base import Cost, Estimator
+from core.estimators.extended.joint import JointPlant
+from core.estimators.kalman.linear_filter import Belief
+from core.estimators.kalman.settings import GaussianSettings
+from core.model import Flow, Model, NoiseModel
+from core.numerics.arrays import square_root
+from core.numerics.covariance import Covariance
+
+_MOST_PARAMETERS = 50
+_DOUBT_OF_A_GUESS = 0.5
+
+
+def initial_estimate() -> Any:
+    return setting(
+        None,
+        "Initial estimate",
+        "The prior mean of the plant's states at t = 0, before the first reading.",
+        automatic="0, or the operating point",
+        advanced=True,
+    )
+
+
+class ExtendedSettings(GaussianSettings, Estimator):
+    estimate: Names = setting(
+        (),
+        "Parameters to estimate",
+        "Names such as stiffness[2] or A[1,1]. Give the first guesses under “Its model differs”.",
+        automatic="none",
+        max_length=_MOST_PARAMETERS,
+    )
+    drift: Spread = setting(
+        0.0,
+        "Parameter drift",
+        "The variance that the estimated parameters gain in each sample. 0 takes them as constant.",
+        advanced=True,
+    )
+    x0: Vector | None = initial_estimate()
+
+    def cost(self, model: Model, samples: int) -> Cost:
+        size, plants = model.states + len(self.estimate), 2 * len(self.estimate) + bool(self.estimate)
+        step = 4e-4 if isinstance(model.dynamics, Flow) else 2e-5
+        build = 3e-4 + 4e-9 * model.states**3 + 1e-6 * model.sensors
+        seconds = 1.5e-4 + 2 * step + plants * (build + step) + 1e-8 * size**2 * (size + model.sensors)
+        remedy = "Use fewer samples, or estimate fewer parameters."
+        return Cost(samples * seconds, 32.0 * samples * (size + model.sensors), remedy)
+
+    def joint_noise(self, plant: JointPlant) -> NoiseModel:
+        noise, count = self.assumed_noise(plant.model), len(plant.names)
+        if not count:
+            return noise
+        drift = sized_covariance(self.drift, count, "drift", "estimated parameter")
+        cross = None if noise.cross is None else np.pad(noise.cross, ((0, count), (0, 0)))
+        return NoiseModel(Covariance(block_diag(noise.process.matrix, drift.matrix)), noise.sensor, cross)
+
+    def joint_prior(self, plant: JointPlant, default_variance: float) -> Belief:
+        """P0 covers states and parameters, unless it is unset or has the size of the states alone."""
+        model, point = plant.model, plant.model.dynamics.operating_point
+        if self.x0 is not None and plant.names and len(self.x0) == plant.size:
+            raise Inapplicable(
+                "x0 holds the plant's states only. Give the first guesses of parameters in `model`.", "x0"
+            )
+        x = (
+            point
+            if self.x0 is None and point is not None
+            else sized_vector(self.x0, model.states, "x0", "state")
+        )
+        if self.P0 is None or np.shape(self.P0)[:1] == (model.states,) or not plant.names:
+            root = block_diag(
+                self.prior(model, default_variance).root, np.diag(_DOUBT_OF_A_GUESS * plant.scale)
+            )
+        else:
+            root = square_root(sized_covariance(self.P0, plant.size, "P0", "state and parameter").matrix)
+        return Belief(np.concatenate([x, plant.guess]), root)
