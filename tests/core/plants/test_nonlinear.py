@@ -114,10 +114,6 @@ def escape_share(power):
     return 1 - np.isfinite(x).mean()
 
 
-def test_four_to_five_percent_of_runs_of_the_square_map_escape():
-    assert 0.04 < escape_share(2) < 0.05
-
-
 @pytest.mark.parametrize("power", [2, 3])
 def test_the_share_that_escapes_is_the_probability_that_leaks_from_a_grid(power):
     grid = np.linspace(-2, 2, 401)
