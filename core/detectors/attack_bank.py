@@ -1,0 +1,148 @@
+"""A bank of attack hypotheses, after Alshareef (2019), run as an IMM."""
+
+from typing import Any, Literal
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from core.declare.channels import Channels, channel_indices
+from core.declare.spec import setting
+from core.declare.values import Number
+from core.detectors.attack_hypotheses import RedrawingBank, attack_switching, attacked_systems
+from core.detectors.base import Detector, alarms
+from core.errors import Inapplicable
+from core.estimators.banks.engine import Engine, Modes, blend
+from core.estimators.banks.interacting import Switching, interacting_bytes, interacting_seconds
+from core.estimators.base import Cost, Design, Output, Readings
+from core.estimators.hindsight import Assessment, Hindsight, Metric
+from core.estimators.kalman.linear_filter import Belief
+from core.estimators.kalman.settings import GaussianSettings
+from core.model import Model, NoiseModel
+from core.numerics.arrays import Array
+from core.numerics.covariance import Covariance
+
+
+class AttackBank(GaussianSettings, Detector):
+    """Weighs "no attack" against "this channel is stuck at a value h", and names the channel and h."""
+
+    label = "Bank of attack hypotheses"
+
+    kind: Literal["attack_bank"] = "attack_bank"
+    sensors: Channels | None = setting(
+        None, "Sensors", "Those that may be attacked, such as 2, 5 or 1-10.", automatic="all"
+    )
+    actuators: Channels | None = setting(None, "Actuators", "Those that may be attacked.", automatic="all")
+    form: Literal["imm", "static"] = setting(
+        "imm", "Form", "In imm an attack may start and stop. In static it lasts the whole run or never comes."
+    )
+    threshold: Number = setting(
+        0.9, "Threshold", "It alarms while an attack is likelier than this.", gt=0, lt=1
+    )
+    switch_probability: Number = setting(
+        1e-3,
+        "Switch probability",
+        "The chance per sample that an attack starts, or that it ends.",
+        advanced=True,
+        only_if={"form": ("imm",)},
+        ge=1e-100,
+        lt=1,
+    )
+    h_variance: Number = setting(
+        100.0, "Variance of h", "About the square of the largest value to expect.", advanced=True, gt=0
+    )
+    h_drift: Number = setting(
+        0.0, "Drift of h", "Its variance per sample, to follow a value that moves.", advanced=True, ge=0
+    )
+
+    def _suspects(self, model: Model) -> tuple[Array, Array]:
+        sensors, actuators = ("all" if each is None else each for each in (self.sensors, self.actuators))
+        return (
+            channel_indices(sensors, model.sensors, "sensor", "sensors", model.group_size),
+            channel_indices(actuators, model.inputs, "actuator", "actuators"),
+        )
+
+    def design(self, model: Model) -> Design:
+        sensors, actuators = self._suspects(model)
+        attacks = len(sensors) + len(actuators)
+        if not attacks:
+            raise Inapplicable("No channel is left to suspect. List a sensor or an actuator.", "sensors")
+        noise, prior = self.assumed_noise(model), self.prior(model)
+        cross = None if noise.cross is None else np.pad(noise.cross, ((0, 1), (0, 0)))
+        engine = RedrawingBank(
+            attacked_systems(model.linear, sensors, actuators),
+            NoiseModel(Covariance(block_diag(noise.process.matrix, self.h_drift)), noise.sensor, cross),
+            Belief(np.append(prior.mean, 0), block_diag(prior.root, np.sqrt(self.h_variance))),
+            attack_switching(attacks, self.switch_probability)
+            if self.form == "imm"
+            else Switching(attack_switching(attacks, 0.5).initial, np.eye(1 + attacks)),
+        )
+        return AttackBankDesign(model, engine, sensors, actuators, self.threshold)
+
+    def cost(self, model: Model, samples: int) -> Cost:
+        count, base = 1 + sum(map(len, self._suspects(model))), super().cost(model, samples)
+        size = count, model.states + 1, model.sensors
+        return Cost(
+            base.seconds + samples * interacting_seconds(*size),
+            base.bytes + 24.0 * samples * count + interacting_bytes(*size),
+            "List fewer sensors and actuators, or use fewer samples.",
+        )
+
+
+class AttackBankDesign(Design):
+    def __init__(
+        self, model: Model, engine: Engine, sensors: Array, actuators: Array, threshold: float
+    ) -> None:
+        self.model, self.engine, self.sensors, self.threshold = model, engine, sensors, threshold
+        self.channels = [("sensor", int(i) + 1) for i in sensors] + [
+            ("actuator", int(j) + 1) for j in actuators
+        ]
+        self._offsets = np.concatenate([model.output_offset[sensors], model.input_offset[actuators]])
+        names = [f"{noun} {number}" for noun, number in self.channels]
+        self.legend = {"probabilities": ["no attack", *names], "h": names}
+        self.note = model.beyond_linear()
+
+    def start(self) -> Any:
+        return self.engine.start()
+
+    def advance(self, state: Any, readings: Readings) -> tuple[Output, Any]:
+        return self.engine.advance(state, readings, self._evidence)
+
+    def _evidence(self, modes: Modes, readings: Readings) -> Output:
+        belief = blend(modes, self.model.states)
+        attacked = belief["probabilities"][:, 1:]
+        return {
+            "x": belief["x"],
+            "probabilities": belief["probabilities"],
+            "h": modes.x[:, 1:, -1] + self._offsets,
+            "sensor_attack": self._sensor_attack(modes.x[:, 1:], attacked, readings.u),
+            **alarms(attacked.sum(axis=1), np.full(len(readings), self.threshold)),
+        }
+
+    def _sensor_attack(self, states: Array, probabilities: Array, u: Array) -> Array:
+        """The expected gap between h and what the sensor would honestly read."""
+        plant, count = self.model.linear, len(self.sensors)
+        x, h = states[:, :count, :-1], states[:, :count, -1]
+        honest = (x * plant.C[self.sensors]).sum(axis=-1) + u @ plant.D[self.sensors].T
+        attack = np.zeros((len(u), self.model.sensors))
+        attack[:, self.sensors] = probabilities[:, :count] * (h - honest)
+        return attack
+
+    def assess(self, output: Output, readings: Readings, truth: Hindsight) -> Assessment:
+        return Assessment(self._accusation(output), {"true_sensor_attack": truth.sensor_attack})
+
+    def _accusation(self, output: Output) -> dict[str, Metric]:
+        """From the samples with an alarm, so that an attack that has ended is still named."""
+        if not output["alarm"].any():
+            return {}
+        probabilities, h = output["probabilities"][output["alarm"], 1:], output["h"][output["alarm"]]
+        culprit = int(probabilities.sum(axis=0).argmax())
+        noun, number = self.channels[culprit]
+        level = float(np.median(h[probabilities[:, culprit] >= probabilities[:, culprit].max() / 2, culprit]))
+        return {
+            f"attacked_{noun}": Metric(
+                number, f"attacked {noun}", "The channel most blamed during the alarms."
+            ),
+            "h": Metric(
+                level, "h", f"The value at which {noun} {number} seems stuck: the median while blamed."
+            ),
+        }

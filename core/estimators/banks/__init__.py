@@ -1,0 +1,1 @@
+"""Banks of Kalman filters, one filter to a hypothesis."""

@@ -1,0 +1,139 @@
+"""The estimators that weigh a grid of hypotheses about the plant's parameters."""
+
+from contextlib import suppress
+from typing import Any, Literal
+
+import numpy as np
+
+from core.declare.spec import setting
+from core.declare.values import NamedLists, Number
+from core.errors import ScenarioError
+from core.estimators.banks.engine import Engine, Modes, blend
+from core.estimators.banks.hypotheses import Hypotheses, grid_size, on_grid
+from core.estimators.banks.interacting import (
+    InteractingBank,
+    Switching,
+    interacting_bytes,
+    interacting_seconds,
+)
+from core.estimators.banks.static import StaticBank
+from core.estimators.base import Cost, Design, Estimator, Output, Readings
+from core.estimators.guarantee import Guarantee, Situation, judged
+from core.estimators.hindsight import Assessment, Hindsight
+from core.estimators.kalman.settings import GaussianSettings
+from core.estimators.poles import blindness
+from core.model import Model
+from core.numerics.arrays import Array
+
+_SECONDS_TO_BUILD_A_MODEL = 5e-4
+_SAMPLES_TO_SETTLE = 3000
+
+
+class GridSettings(Estimator):
+    hypotheses: NamedLists = setting(
+        {},
+        "Hypotheses",
+        "Values to try for each parameter, such as stiffness = 10, 15, 20 or A[1,1] = 0.8, 0.9. "
+        "Every combination gets a filter.",
+        automatic="five values around the plant's first parameter",
+    )
+
+    def _price(self, model: Model, samples: int, seconds: float, working_bytes: float) -> Cost:
+        count, base = grid_size(self.hypotheses), super().cost(model, samples)
+        return Cost(
+            base.seconds + count * _SECONDS_TO_BUILD_A_MODEL + seconds,
+            base.bytes + 16.0 * samples * count + working_bytes,
+            "Use fewer hypotheses or fewer samples.",
+        )
+
+
+class KalmanBank(GaussianSettings, GridSettings):
+    """One Kalman filter for each guess at the plant's parameters, weighed by Bayes' rule."""
+
+    label = "Bank of Kalman filters"
+
+    kind: Literal["kalman_bank"] = "kalman_bank"
+
+    def design(self, model: Model) -> Design:
+        hypotheses = on_grid(model, self.hypotheses)
+        engine = StaticBank(hypotheses.systems, self.assumed_noise(model), self.prior(model))
+        return StaticBankDesign(model, hypotheses, engine)
+
+    def cost(self, model: Model, samples: int) -> Cost:
+        count, size = grid_size(self.hypotheses), model.states * (model.states + model.sensors)
+        settling = min(samples, _SAMPLES_TO_SETTLE) * (6e-5 + count * (8e-6 + 4e-9 * model.states * size))
+        return self._price(
+            model, samples, settling + samples * count * (2e-7 + 1e-8 * size), 96.0 * count * size
+        )
+
+
+class Imm(GaussianSettings, GridSettings):
+    """A bank whose filters mix at every sample, so that it follows a plant that switches between them."""
+
+    label = "Interacting multiple models (IMM)"
+
+    kind: Literal["imm"] = "imm"
+    switch_probability: Number = setting(
+        0.01,
+        "Switch probability",
+        "The chance per sample that the plant leaves its hypothesis for any other.",
+        ge=0,
+        lt=1,
+    )
+
+    def design(self, model: Model) -> Design:
+        hypotheses = on_grid(model, self.hypotheses)
+        switching = Switching.uniform(len(hypotheses), self.switch_probability)
+        engine = InteractingBank(hypotheses.systems, self.assumed_noise(model), self.prior(model), switching)
+        return BankDesign(model, hypotheses, engine)
+
+    def cost(self, model: Model, samples: int) -> Cost:
+        size = grid_size(self.hypotheses), model.states, model.sensors
+        return self._price(model, samples, samples * interacting_seconds(*size), interacting_bytes(*size))
+
+
+class BankDesign(Design):
+    """Any engine on any hypotheses."""
+
+    def __init__(self, model: Model, hypotheses: Hypotheses, engine: Engine) -> None:
+        self.model, self.hypotheses, self.engine = model, hypotheses, engine
+        self.legend = {"probabilities": hypotheses.names, "parameters": hypotheses.parameters}
+        twins = "Some hypotheses give the same linear model, so no reading can tell them apart."
+        self.note = twins if hypotheses.has_twins else blindness(model)
+
+    def start(self) -> Any:
+        return self.engine.start()
+
+    def advance(self, state: Any, readings: Readings) -> tuple[Output, Any]:
+        return self.engine.advance(state, readings, self._evidence)
+
+    def _evidence(self, modes: Modes, readings: Readings) -> Output:
+        output = blend(modes, self.model.states)
+        return output | {"parameters": output["probabilities"] @ self.hypotheses.values}
+
+    def guarantee(self, situation: Situation) -> Guarantee:
+        return Guarantee(None, "Mixing the filters is an approximation that comes with no proof.")
+
+    def assess(self, output: Output, readings: Readings, truth: Hindsight) -> Assessment:
+        return Assessment(
+            evidence={"true_parameters": np.tile(self._values(truth.model), (len(readings), 1))}
+        )
+
+    def _values(self, model: Model) -> Array:
+        """NaN where the plant has no single value by that name."""
+        values = np.full(len(self.hypotheses.parameters), np.nan)
+        for i, name in enumerate(self.hypotheses.parameters):
+            with suppress(ScenarioError):
+                values[i] = model.parameters.value(name)
+        return values
+
+
+class StaticBankDesign(BankDesign):
+    def guarantee(self, situation: Situation) -> Guarantee:
+        listed = np.isclose(self.hypotheses.values, self._values(self.model), rtol=1e-9, atol=0).all(axis=1)
+        absent = "" if listed.any() else "No hypothesis is the plant, so it can only find the nearest."
+        objection = situation.anything_unknown() or self.model.beyond_linear() or absent
+        promise = (
+            "Nothing is attacked and one hypothesis is the plant: if Q and R are right, so are the odds."
+        )
+        return judged(objection or blindness(self.model), promise)

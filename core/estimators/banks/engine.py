@@ -1,0 +1,81 @@
+"""What a bank computes for each hypothesis, and how that is blended into one belief."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from core.estimators.base import Output, Readings, joined
+from core.model import LinearSystem
+from core.numerics.arrays import Array
+
+
+class Modes(NamedTuple):
+    """A stretch of a run. Each array is samples × hypotheses × …"""
+
+    log_prior: Array
+    """The log-probabilities before the sample's readings."""
+    log_likelihood: Array
+    x: Array
+    covariance: Array
+    innovation: Array
+    nis: Array
+
+
+class Engine(ABC):
+    """Runs the filters of a stack of systems, wherever these come from."""
+
+    @abstractmethod
+    def start(self) -> Any:
+        """The state before the first sample."""
+
+    @abstractmethod
+    def stretches(self, state: Any, readings: Readings) -> Iterator[tuple[Modes, Any]]:
+        """Consecutive pieces of bounded size, each with the state after it."""
+
+    def advance(
+        self, state: Any, readings: Readings, evidence: Callable[[Modes, Readings], Output]
+    ) -> tuple[Output, Any]:
+        outputs, done, following = [], 0, state
+        for modes, following in self.stretches(state, readings):  # noqa: B007
+            outputs.append(evidence(modes, readings[done : done + len(modes.x)]))
+            done += len(modes.x)
+        return joined(outputs), following
+
+
+def stacked(systems: Sequence[LinearSystem]) -> LinearSystem:
+    return LinearSystem(*(np.array([getattr(each, name) for each in systems]) for name in "ABCD"))
+
+
+def normalised(logs: Array) -> tuple[Array, Array]:
+    """Log-weights as log-probabilities along the last axis, and the log of their sum."""
+    peak = logs.max(axis=-1, keepdims=True)
+    shifted = logs - peak
+    total = np.log(np.exp(shifted).sum(axis=-1, keepdims=True))
+    return shifted - total, (peak + total)[..., 0]
+
+
+def blend(modes: Modes, states: int) -> Output:
+    """The probabilities, and the mean and spread of the mixture in its first `states` states."""
+    log_posterior, log_likelihood = normalised(modes.log_prior + modes.log_likelihood)
+    probabilities = np.exp(log_posterior)
+    x = _weighted(probabilities, modes.x[..., :states])
+    apart = modes.x[..., :states] - x[:, None]
+    covariance = _weighted(probabilities, modes.covariance[..., :states, :states])
+    covariance += (apart * probabilities[..., None]).mT @ apart
+    return {
+        "x": x,
+        "std": np.sqrt(np.einsum("kii->ki", covariance)),
+        "covariance": covariance,
+        "probabilities": probabilities,
+        "innovation": _weighted(np.exp(modes.log_prior), modes.innovation),
+        # The expected NIS of whichever filter is right, so its mean is still the number of readings.
+        "nis": (probabilities * modes.nis).sum(axis=1),
+        "log_likelihood": log_likelihood,
+    }
+
+
+def _weighted(weights: Array, values: Array) -> Array:
+    flat = values.reshape(*weights.shape, -1)
+    return np.asarray(weights[:, None] @ flat).reshape(len(values), *values.shape[2:])

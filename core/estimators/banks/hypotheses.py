@@ -1,0 +1,74 @@
+"""Hypotheses about a plant, and the grid of parameter values that usually supplies them."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import product
+from math import prod
+
+import numpy as np
+
+from core.errors import Inapplicable, inside
+from core.estimators.banks.engine import stacked
+from core.model import LinearSystem, Model
+from core.numerics.arrays import Array
+
+Grid = Mapping[str, Sequence[float]]
+
+_MOST_HYPOTHESES = 10_000
+_DEFAULT_STEPS = (-0.2, -0.1, 0.0, 0.1, 0.2)
+
+
+@dataclass(frozen=True, eq=False)
+class Hypotheses:
+    systems: LinearSystem
+    """Sampled, and stacked along the first axis."""
+    parameters: tuple[str, ...]
+    values: Array
+    """Hypotheses × parameters."""
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    @property
+    def names(self) -> list[str]:
+        return [
+            ", ".join(f"{name} = {value:.6g}" for name, value in zip(self.parameters, row, strict=True))
+            for row in self.values
+        ]
+
+    @property
+    def has_twins(self) -> bool:
+        """Whether two of them are the same system."""
+        matrices = (self.systems.A, self.systems.B, self.systems.C, self.systems.D)
+        return len({b"".join(each.tobytes() for each in row) for row in zip(*matrices, strict=True)}) < len(
+            self
+        )
+
+
+def grid_size(grid: Grid) -> int:
+    count = prod(len(values) for values in grid.values()) if grid else len(_DEFAULT_STEPS)
+    if count > _MOST_HYPOTHESES:
+        raise Inapplicable(
+            f"Expected at most {_MOST_HYPOTHESES:,} combinations of values; found {count:,}. "
+            "Give fewer values or fewer parameters.",
+            "hypotheses",
+        )
+    return count
+
+
+def on_grid(model: Model, grid: Grid) -> Hypotheses:
+    """Every combination of the values; the first parameter varies slowest."""
+    grid_size(grid)
+    with inside("hypotheses"):
+        grid = grid or _default_grid(model)
+        points = list(product(*grid.values()))
+        models = (model.parameters.varied(dict(zip(grid, point, strict=True))) for point in points)
+        return Hypotheses(stacked([each.linear for each in models]), tuple(grid), np.array(points, float))
+
+
+def _default_grid(model: Model) -> Grid:
+    names = model.parameters.names()
+    if not names:
+        raise Inapplicable("This plant has no parameter to vary. Use a single Kalman filter.")
+    value = model.parameters.value(names[0])
+    return {names[0]: [value + step * (abs(value) or 1) for step in _DEFAULT_STEPS]}

@@ -1,0 +1,152 @@
+"""The interacting multiple model filter of Blom and Bar-Shalom (1988)."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from core.estimators.banks.engine import Engine, Modes
+from core.estimators.base import Readings
+from core.estimators.kalman.linear_filter import Belief
+from core.model import LinearSystem, NoiseModel
+from core.numerics.arrays import Array, apply, chunks, runs, square_root
+from core.numerics.covariance import Covariance
+
+_BATCH_ELEMENTS = 2**21
+
+
+class Step(NamedTuple):
+    """x⁺ = A x + push, with noise of covariance Q."""
+
+    A: Array
+    push: Array
+    Q: Array
+
+    def taken(self, x: Array, P: Array) -> tuple[Array, Array]:
+        return (self.A @ x[..., None])[..., 0] + self.push, self.A @ P @ self.A.mT + self.Q
+
+
+class Mixture(NamedTuple):
+    """The belief after the latest sample, by hypothesis."""
+
+    log_probabilities: Array
+    x: Array
+    P: Array
+    step: Step | None
+    """From that sample to the next; None before the first."""
+
+
+class Switching(NamedTuple):
+    """A Markov chain on the hypotheses."""
+
+    initial: Array
+    transition: Array
+    """Row i holds the chances of moving from i to each hypothesis in one sample."""
+
+    @classmethod
+    def uniform(cls, count: int, leave: float) -> "Switching":
+        transition = np.full((count, count), leave / max(count - 1, 1))
+        np.fill_diagonal(transition, 1 - leave if count > 1 else 1)
+        return cls(np.full(count, 1 / count), transition)
+
+
+class InteractingBank(Engine):
+    """A sample's hypothesis governs its readings and the step that led to it."""
+
+    def __init__(self, systems: LinearSystem, noise: NoiseModel, prior: Belief, switching: Switching) -> None:
+        self.systems, self.noise = systems, noise
+        count = len(systems.A)
+        with np.errstate(divide="ignore"):
+            self._log_arrivals, initial = np.log(switching.transition.T), np.log(switching.initial)
+        covariance = prior.root @ prior.root.T
+        self._start = Mixture(
+            initial, np.tile(prior.mean, (count, 1)), np.tile(covariance, (count, 1, 1)), None
+        )
+
+    def start(self) -> Mixture:
+        return self._start
+
+    def stretches(self, state: Mixture, readings: Readings) -> Iterator[tuple[Modes, Mixture]]:
+        count, sensors, states = self.systems.C.shape
+        for start, stop in runs(np.isnan(readings.y)):
+            alike = readings[start:stop]
+            for part in chunks(len(alike), _BATCH_ELEMENTS // (count * (sensors + states**2))):
+                modes, state = self._filtered(state, alike[part])
+                yield modes, state
+
+    def _predicted(self, weights: Array, x: Array, P: Array, step: Step) -> tuple[Array, Array]:
+        """Each filter's prior for the next sample. Row j of `weights` says where hypothesis j came from."""
+        mean = weights @ x
+        return step.taken(mean, average(weights, P) + scatter(weights, x - mean[:, None]))
+
+    def _steps(self, u: Array, white: Array, readout: Array, seen: Array, sensor: Covariance) -> Step:
+        """One push for each sample. Correlated noise is split into what the readings show and the rest."""
+        A, pushes, Q = self.systems.A, apply(self.systems.B, u[:, None]), self.noise.process.matrix
+        if self.noise.cross is None:
+            return Step(A, pushes, Q)
+        shown = sensor.whiten(self.noise.cross[:, seen])
+        return Step(A - shown @ readout, pushes + white @ shown.T, Q - shown @ shown.T)
+
+    def _filtered(self, state: Mixture, readings: Readings) -> tuple[Modes, Mixture]:
+        """For samples that all miss the same readings."""
+        C, samples = self.systems.C, len(readings)
+        count, _, n = C.shape
+        seen = ~np.isnan(readings.y[0])
+        sensor = self.noise.sensor if seen.all() else self.noise.sensor.part(seen)
+        y = readings.y[:, None] - apply(self.systems.D, readings.u[:, None])
+        white, readout = sensor.whiten(y[..., seen]), sensor.whiten(C[:, seen].mT).mT.copy()
+        steps = self._steps(readings.u, white, readout, seen, sensor)
+
+        # With P = L Lᵀ, and C and the innovation r whitened, one QR factorisation is the whole correction:
+        #     [ I    0  Lᵀ ]      [ G  z  Uᵀ ]      x ← x + U z,  P ← U Uᵀ,
+        #     [ C L  r  0  ]  →   [ 0  ρ  ·  ]      NIS = ρ²,  det S = det² G.
+        # It never forms S, so P stays positive and the cost is linear in the number of sensors.
+        array = np.zeros((count, n + int(seen.sum()) + 1, 2 * n + 1))
+        array[:, :n, :n] = np.eye(n)
+        root_slot, readout_slot, surprise_slot = array[:, :n, n + 1 :], array[:, n:-1, :n], array[:, n:-1, n]
+
+        log_prior, fit, misfit = np.empty((3, samples, count))
+        predicted, means = np.empty((2, samples, count, n))
+        covariances = np.empty((samples, count, n, n))
+        logs, x, P, step = state
+        for k in range(samples):
+            if step is not None:
+                arrivals = self._log_arrivals + logs
+                logs = np.logaddexp.reduce(arrivals, axis=1)
+                x, P = self._predicted(np.exp(arrivals - logs[:, None]), x, P, step)
+            log_prior[k], predicted[k], step = logs, x, Step(steps.A, steps.push[k], steps.Q)
+            root = square_root(P)
+            root_slot[...], readout_slot[...] = root.mT, readout @ root
+            np.subtract(white[k], (readout @ x[..., None])[..., 0], out=surprise_slot)
+            # The raw factor is transposed, and only its triangle is read.
+            factor = np.linalg.qr(array, mode="raw")[0]
+            U, diagonal = factor[:, n + 1 :, :n], factor.diagonal(0, 1, 2)
+            x = np.add(x, (U @ factor[:, n, :n, None])[..., 0], out=means[k])
+            P = np.matmul(U, U.mT, out=covariances[k])
+            misfit[k] = rho = diagonal[:, n]
+            logs = logs + np.subtract(-0.5 * rho * rho, np.log(np.abs(diagonal[:, :n])).sum(1), out=fit[k])
+            logs -= np.logaddexp.reduce(logs)
+
+        fit -= 0.5 * (sensor.log_determinant + seen.sum() * np.log(2 * np.pi))
+        modes = Modes(log_prior, fit, means, covariances, y - apply(C, predicted), misfit**2)
+        return modes, Mixture(logs, x, P, step)
+
+
+def average(weights: Array, matrices: Array) -> Array:
+    return np.asarray(weights @ matrices.reshape(len(matrices), -1)).reshape(matrices.shape)
+
+
+def scatter(weights: Array, apart: Array) -> Array:
+    """For each j, Σᵢ weights[j, i] apart[j, i] apart[j, i]ᵀ."""
+    return np.asarray((apart.mT * weights[:, None]) @ apart)
+
+
+def interacting_seconds(count: int, states: int, sensors: int) -> float:
+    """Per sample."""
+    correction = 4e-6 + 4e-9 * (states + sensors) * (2 * states + 1) ** 2
+    return 1e-4 + count * correction + count**2 * (3e-8 + 1e-8 * states + 1e-9 * states**2)
+
+
+def interacting_bytes(count: int, states: int, sensors: int) -> float:
+    """Of one step's arrays."""
+    return 32.0 * count * (count + 2 * (states + sensors)) * (states + 1)

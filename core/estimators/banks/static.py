@@ -1,0 +1,39 @@
+"""Magill's bank: one hypothesis holds for the whole run, so the filters never exchange anything."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from core.estimators.banks.engine import Engine, Modes, normalised
+from core.estimators.base import Readings
+from core.estimators.kalman.linear_filter import Belief, LinearFilter
+from core.model import LinearSystem, NoiseModel
+from core.numerics.arrays import Array
+
+
+class Standing(NamedTuple):
+    beliefs: Belief
+    log_probabilities: Array
+    """Logarithms never underflow, so a hypothesis that has fallen far behind can still return."""
+
+
+class StaticBank(Engine):
+    def __init__(self, systems: LinearSystem, noise: NoiseModel, prior: Belief) -> None:
+        count = len(systems.A)
+        self._filters = LinearFilter(systems, noise)
+        beliefs = Belief(np.tile(prior.mean, (count, 1)), np.tile(prior.root, (count, 1, 1)))
+        self._start = Standing(beliefs, np.full(count, -np.log(count)))
+
+    def start(self) -> Standing:
+        return self._start
+
+    def stretches(self, state: Standing, readings: Readings) -> Iterator[tuple[Modes, Standing]]:
+        latest = state.log_probabilities
+        for each, beliefs in self._filters.stretches(state.beliefs, readings):
+            fit = each["log_likelihood"]
+            gains = fit - fit.max(axis=1, keepdims=True)
+            logs, _ = normalised(np.cumsum(np.vstack([latest, gains]), axis=0))
+            latest = logs[-1]
+            modes = Modes(logs[:-1], fit, each["x"], each["covariance"], each["innovation"], each["nis"])
+            yield modes, Standing(beliefs, latest)
