@@ -29,7 +29,9 @@ def field(setting: Setting, value: Any, path: str, suggestions: list[str] | None
     text = poles_text(value) if setting.shape == "list of poles" else as_text(value, lines=is_multiline)
     common: dict[str, Any] = {"id": identity, "value": text, "placeholder": setting.automatic, "size": "sm"}
     if setting.shape in _MULTILINE:
-        rows = min(max(text.count("\n") + 1, 2), _MOST_ROWS)
+        # A long formula brings a scroll bar, which takes up a row.
+        spare = setting.shape == "list of formulas"
+        rows = min(max(text.count("\n") + 1 + spare, 2), _MOST_ROWS)
         control = dbc.Textarea(rows=rows, wrap="off", spellcheck=False, class_name="code", **common)
     elif is_multiline:
         control = dbc.Textarea(rows=3, **common)

@@ -6,11 +6,12 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from core.plants.formulas.operations import Operation
+from core.plants.formulas.operations import OPERATIONS
 
 
 class Call(NamedTuple):
-    operation: Operation
+    operation: str
+    """By name, so that a plant can be sent to another process."""
     arguments: tuple[int, ...]
     """The earlier steps whose results it takes."""
 
@@ -43,7 +44,9 @@ class Formula:
             if isinstance(step, str):
                 gradient[step] = gradient.get(step, 0.0) + weight
             elif isinstance(step, Call):
-                slopes = step.operation.slopes(results[position], *[results[i] for i in step.arguments])
+                slopes = OPERATIONS[step.operation].slopes(
+                    results[position], *[results[i] for i in step.arguments]
+                )
                 for argument, slope in zip(step.arguments, slopes, strict=True):
                     weights[argument] = weight * slope if slope else 0.0
         return gradient
@@ -52,7 +55,7 @@ class Formula:
         results: list[Any] = []
         for step in self.steps:
             if isinstance(step, Call):
-                results.append(step.operation.apply(*[results[i] for i in step.arguments]))
+                results.append(OPERATIONS[step.operation].apply(*[results[i] for i in step.arguments]))
             else:
                 results.append(variables[step] if isinstance(step, str) else step)
         return results

@@ -19,8 +19,8 @@ def _power_slopes(result: Any, base: Any, exponent: Any) -> tuple[Any, Any]:
     return exponent * base ** (exponent - 1) if exponent else 0.0, result * np.log(base) if result else 0.0
 
 
-NEGATION = Operation(operator.neg, lambda r, a: (-1.0,))
-OPERATORS = {
+_OPERATORS = {
+    "negative": Operation(operator.neg, lambda r, a: (-1.0,)),
     "+": Operation(operator.add, lambda r, a, b: (1.0, 1.0), 2),
     "-": Operation(operator.sub, lambda r, a, b: (1.0, -1.0), 2),
     "*": Operation(operator.mul, lambda r, a, b: (b, a), 2),
@@ -46,4 +46,5 @@ FUNCTIONS = {
     "min": Operation(np.minimum, lambda r, a, b: (float(a <= b), float(a > b)), 2),
     "max": Operation(np.maximum, lambda r, a, b: (float(a >= b), float(a < b)), 2),
 }
+OPERATIONS = _OPERATORS | FUNCTIONS
 CONSTANTS = {"pi": np.pi}

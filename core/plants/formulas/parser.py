@@ -16,7 +16,7 @@ import numpy as np
 
 from core.errors import ScenarioError, counted, listed, shown
 from core.plants.formulas.formula import Call, Formula, Step
-from core.plants.formulas.operations import CONSTANTS, FUNCTIONS, NEGATION, OPERATORS, Operation
+from core.plants.formulas.operations import CONSTANTS, FUNCTIONS
 
 NAME = r"[^\W\d]\w*"
 MOST_INPUTS = 99
@@ -72,7 +72,7 @@ class _Parser:
     def _chain(self, operand: Callable[[int], int], depth: int, *symbols: str) -> int:
         left = operand(depth)
         while symbol := self._took(*symbols):
-            left = self._added(Call(OPERATORS[symbol], (left, operand(depth))))
+            left = self._added(Call(symbol, (left, operand(depth))))
         return left
 
     def _sum(self, depth: int) -> int:
@@ -86,10 +86,10 @@ class _Parser:
             raise self._error(self._next.start, f"This is nested more than {MOST_DEPTH} deep. Simplify it.")
         if sign := self._took("+", "-"):
             operand = self._signed(depth + 1)
-            return operand if sign == "+" else self._added(Call(NEGATION, (operand,)))
+            return operand if sign == "+" else self._added(Call("negative", (operand,)))
         base = self._atom(depth)
         if self._took("^"):
-            return self._added(Call(OPERATORS["^"], (base, self._signed(depth + 1))))
+            return self._added(Call("^", (base, self._signed(depth + 1))))
         return base
 
     def _atom(self, depth: int) -> int:
@@ -99,7 +99,7 @@ class _Parser:
                 raise self._error(token.start, "This number is too large. Stay below 1e300.")
             return self._added(number)
         if token.text in FUNCTIONS:
-            return self._call(token, FUNCTIONS[token.text], depth)
+            return self._call(token, depth)
         if token.text in CONSTANTS:
             return self._added(np.float64(CONSTANTS[token.text]))
         if token.text in self.names or token.text in _INPUTS:
@@ -113,18 +113,18 @@ class _Parser:
         self._close(token)
         return inner
 
-    def _call(self, name: _Token, operation: Operation, depth: int) -> int:
-        opening = self._next
+    def _call(self, name: _Token, depth: int) -> int:
+        opening, arity = self._next, FUNCTIONS[name.text].arity
         if not self._took("("):
             raise self._error(opening.start, f"A function needs brackets, as in {name.text}(x1).")
         arguments = [self._sum(depth + 1)]
         while self._took(","):
             arguments.append(self._sum(depth + 1))
         self._close(opening)
-        if len(arguments) != operation.arity:
-            wanted = counted(operation.arity, "argument")
+        if len(arguments) != arity:
+            wanted = counted(arity, "argument")
             raise self._error(name.start, f"{name.text} takes {wanted}; found {len(arguments)}.")
-        return self._added(Call(operation, tuple(arguments)))
+        return self._added(Call(name.text, tuple(arguments)))
 
     def _close(self, opening: _Token) -> None:
         if self._next.kind == "end":

@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import pytest
 from scipy.stats import norm
@@ -42,6 +44,11 @@ def test_an_infinite_slope_at_zero_moves_the_operating_point():
 def test_an_input_in_g_feeds_through_even_where_its_slope_is_zero():
     assert scenario(formulas("u1", "x1*u1")).nominal_model().dynamics.feeds_through
     assert not scenario(formulas("u1", "x1")).nominal_model().dynamics.feeds_through
+
+
+def test_a_result_can_be_sent_to_another_process():
+    result = pickle.loads(pickle.dumps(run(formulas("-sin(x1)/2"), duration=0.1, estimators=["ekf"])))
+    assert result.model.dynamics.linearised_step(np.zeros(1), np.zeros(0), 0.0)[1] == [[-0.5]]
 
 
 def test_named_parameters_can_be_varied():
