@@ -24,10 +24,15 @@ class ChiSquare(Watcher):
         return ChiSquareDesign(self.false_alarm_rate)
 
 
+def freedoms(residuals: Array) -> Array:
+    """How many readings each row has."""
+    return np.asarray((~np.isnan(residuals)).sum(axis=1))
+
+
 def chi_square_threshold(residuals: Array, rate: float) -> Array:
     """For each row, with as many degrees of freedom as it has readings."""
-    freedoms, row = np.unique((~np.isnan(residuals)).sum(axis=1), return_inverse=True)
-    return np.asarray(chdtri(np.maximum(freedoms, 1), rate)[row])
+    counts, row = np.unique(freedoms(residuals), return_inverse=True)
+    return np.asarray(chdtri(np.maximum(counts, 1), rate)[row])
 
 
 class ChiSquareDesign(Design):

@@ -1,0 +1,67 @@
+"""What the detectors that follow the model's own response share: which loop they model, and its inputs."""
+
+from dataclasses import replace
+from typing import Literal, NamedTuple
+
+from core.declare.spec import setting
+from core.declare.values import Number
+from core.detectors.base import Detector, false_alarm_setting
+from core.errors import Inapplicable
+from core.estimators.base import Readings
+from core.estimators.kalman.linear_filter import Belief
+from core.estimators.kalman.settings import GaussianSettings
+from core.model import LinearSystem, Model, NoiseModel
+from core.numerics.arrays import spectral_radius
+
+# Rounding moves a repeated pole at 1 by about this much.
+_MARGINAL = 1e-6
+
+
+class Response(NamedTuple):
+    """The plant as it moves without an attack, when no reading corrects it."""
+
+    system: LinearSystem
+    noise: NoiseModel
+    prior: Belief
+    is_closed: bool
+    note: str
+
+    def driven(self, readings: Readings) -> Readings:
+        """The readings, with the inputs of `system` as u."""
+        if self.is_closed and readings.reference is not None:
+            return replace(readings, u=readings.reference)
+        return readings
+
+
+class ResponseDetector(GaussianSettings, Detector):
+    false_alarm_rate: Number = false_alarm_setting()
+    loop: Literal["open", "closed"] | None = setting(
+        None,
+        "Loop",
+        "Open: drive the plant's model by the commands sent. Closed: drive A − B K by the reference.",
+        automatic="open if the plant is stable",
+        advanced=True,
+    )
+
+    def response(self, model: Model) -> Response:
+        system, K, note = model.linear, model.feedback, model.beyond_linear()
+        if self.loop == "closed" and K is None:
+            raise Inapplicable(
+                "There is no loop to close. Add a controller, or choose the open loop.", "loop"
+            )
+        is_stable = spectral_radius(system.A) < 1 - _MARGINAL
+        is_closed = False
+        if K is not None and (self.loop == "closed" or (self.loop is None and not is_stable)):
+            system = replace(system, A=system.A - system.B @ K, C=system.C - system.D @ K)
+            note += " Its false-alarm rate assumes feedback of the true state."
+            is_closed = True
+        radius = spectral_radius(system.A)
+        if radius > 1 + _MARGINAL:
+            remedy = (
+                "Choose the closed loop" if K is not None and not is_closed else "Stabilise it by feedback"
+            )
+            raise Inapplicable(
+                f"The model's response has a pole of size {radius:.4g}, so noise alone explains any reading. "
+                f"{remedy}, or use the χ² or CUSUM detector."
+            )
+        return Response(system, self.assumed_noise(model), self.prior(model), is_closed, note.strip())

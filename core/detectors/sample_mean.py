@@ -1,0 +1,62 @@
+"""The sample mean method of Alshareef (2019): readings against the model's noise-free response."""
+
+from dataclasses import replace
+from typing import Literal
+
+import numpy as np
+
+from core.detectors.base import alarms
+from core.detectors.chi_square import chi_square_threshold
+from core.detectors.response import Response, ResponseDetector
+from core.estimators.base import Cost, Design, Output, Readings
+from core.estimators.kalman.kalman import Kalman
+from core.estimators.kalman.linear_filter import Belief, LinearFilter
+from core.model import Model
+from core.numerics.arrays import Array, apply, runs
+
+
+class SampleMean(ResponseDetector):
+    """Alarms when the readings leave the model's noise-free response. No reading can steer that response."""
+
+    label = "Sample mean detector"
+
+    kind: Literal["sample_mean"] = "sample_mean"
+
+    def design(self, model: Model) -> Design:
+        return SampleMeanDesign(self.response(model), self.false_alarm_rate)
+
+    def cost(self, model: Model, samples: int) -> Cost:
+        moments = Kalman().cost(model, samples)
+        return Cost(moments.seconds + samples * (1e-6 + 1e-9 * model.states**3), moments.bytes)
+
+
+class SampleMeanDesign(Design):
+    def __init__(self, response: Response, rate: float) -> None:
+        self.response, self.rate, self.note = response, rate, response.note
+        self._moments = LinearFilter(response.system, response.noise)
+
+    def start(self) -> Belief:
+        return self.response.prior
+
+    def advance(self, state: Belief, readings: Readings) -> tuple[Output, Belief]:
+        system, readings = self.response.system, self.response.driven(readings)
+        # A Kalman filter that gets no readings carries the state's mean and covariance forward.
+        free, state = self._moments.advance(state, replace(readings, y=np.full(readings.y.shape, np.nan)))
+        residual = readings.y - apply(system.C, free["x"]) - apply(system.D, readings.u)
+        statistic = np.zeros(len(readings))
+        for start, stop in runs(np.isnan(residual)):
+            if not np.isnan(residual[start]).all():
+                statistic[start:stop] = self._distance(residual[start:stop], free["covariance"][start:stop])
+        return alarms(statistic, chi_square_threshold(residual, self.rate)) | {"residual": residual}, state
+
+    def _distance(self, residual: Array, covariance: Array) -> Array:
+        """rᵀ (C P Cᵀ + R)⁻¹ r over the sensors that report, at a cost linear in their number."""
+        seen = ~np.isnan(residual[0])
+        sensor = self.response.noise.sensor.part(seen)
+        basis, readout = np.linalg.qr(sensor.whiten(self.response.system.C[seen].T).T)
+        white = sensor.whiten(residual[:, seen])
+        along = white @ basis
+        spread = np.eye(len(readout)) + readout @ covariance @ readout.T
+        weighted = np.linalg.solve(spread, along[..., None])[..., 0]
+        distance = (along * weighted).sum(axis=1) + ((white - along @ basis.T) ** 2).sum(axis=1)
+        return np.where(np.isinf(residual).any(axis=1), np.inf, distance)

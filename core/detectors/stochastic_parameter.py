@@ -1,0 +1,149 @@
+"""The stochastic parameter method of Alshareef (2019): a Kalman filter for a random measurement matrix."""
+
+from typing import Literal, NamedTuple
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from core.declare.spec import setting
+from core.declare.values import Number
+from core.detectors.base import alarms
+from core.detectors.chi_square import chi_square_threshold
+from core.detectors.response import Response, ResponseDetector
+from core.errors import Breakdown, Inapplicable
+from core.estimators.base import Cost, Design, Output, Readings
+from core.model import Model
+from core.numerics.arrays import Array, first_escape, symmetric
+
+_MOST_SENSORS = 200
+
+
+class StochasticParameter(ResponseDetector):
+    """Takes each sample to be honest with probability β and otherwise a constant h, which it estimates."""
+
+    label = "Stochastic parameter detector"
+
+    kind: Literal["stochastic_parameter"] = "stochastic_parameter"
+    beta: Number = setting(0.9, "Honest share β", "The probability that a sample is honest.", gt=0, le=1)
+    h_variance: Number = setting(
+        100.0, "Variance of h", "Of the attacker's constant, before any reading.", gt=0, le=1e9, advanced=True
+    )
+    innovation: Literal["honest", "mixed"] = setting(
+        "honest",
+        "Innovation tested",
+        "Honest: y − C x̂. Mixed: the filter's own, which moves ĥ and keeps alarming after an attack.",
+        advanced=True,
+    )
+
+    def design(self, model: Model) -> Design:
+        if model.sensors > _MOST_SENSORS:
+            raise Inapplicable(
+                f"It keeps a state for each sensor, which is too slow past {_MOST_SENSORS} of them. "
+                "Use the sample mean, χ² or CUSUM detector."
+            )
+        return StochasticParameterDesign(self.response(model), self)
+
+    def cost(self, model: Model, samples: int) -> Cost:
+        width = 2 * model.states + model.sensors
+        return Cost(
+            samples * (1e-4 + 1e-8 * width**2 + 2e-9 * width**3),
+            32.0 * samples * width + 160.0 * width**2,
+            "It keeps a state for each sensor; the sample mean detector does not.",
+        )
+
+
+class _State(NamedTuple):
+    """Before a sample. The filter's state is z = [x; h]."""
+
+    estimate: Array
+    covariance: Array
+    """Of the error in z, if samples were replaced at random as the filter believes."""
+    calm_mean: Array
+    """Of [x; ẑ] when nothing is attacked."""
+    calm_covariance: Array
+
+
+class StochasticParameterDesign(Design):
+    """The filter expects attacks, so its own covariance would set the threshold far too high.
+
+    Plant and filter together are a linear system. Its moments without an attack set the threshold instead.
+    """
+
+    def __init__(self, response: Response, settings: StochasticParameter) -> None:
+        self.response, self.settings, self.note = response, settings, response.note
+        system, beta = response.system, settings.beta
+        sensors, self._states = system.C.shape
+        self._h_covariance = settings.h_variance * np.eye(sensors)
+        self._A = block_diag(system.A, np.eye(sensors))
+        self._B = np.vstack([system.B, np.zeros((sensors, system.B.shape[1]))])
+        self._Q = block_diag(response.noise.process.matrix, np.zeros((sensors, sensors)))
+        self._R = response.noise.sensor.matrix
+        self._mean_readout = np.hstack([beta * system.C, (1 - beta) * np.eye(sensors)])
+        honest = np.hstack([system.C, np.zeros((sensors, sensors))])
+        self._tested = honest if settings.innovation == "honest" else self._mean_readout
+        # These act on [x; ẑ].
+        self._joint_A, self._joint_B = block_diag(system.A, self._A), np.vstack([system.B, self._B])
+        self._joint_Q = block_diag(response.noise.process.matrix, np.zeros_like(self._A))
+        self._joint_innovation = np.hstack([system.C, -self._mean_readout])
+        self._joint_tested = np.hstack([system.C, -self._tested])
+
+    def start(self) -> _State:
+        mean, root = self.response.prior
+        estimate, spread = np.concatenate([mean, np.zeros(len(self._R))]), root @ root.T
+        return _State(
+            estimate,
+            block_diag(spread, self._h_covariance),
+            np.concatenate([mean, estimate]),
+            block_diag(spread, np.zeros_like(self._A)),
+        )
+
+    def advance(self, state: _State, readings: Readings) -> tuple[Output, _State]:
+        system, readings, n = self.response.system, self.response.driven(readings), self._states
+        statistic, estimates = np.zeros(len(readings)), np.empty((len(readings), len(self._A)))
+        direct = readings.u @ system.D.T
+        for k, missing in enumerate(np.isnan(readings.y)):
+            if not missing.all():
+                seen = ~missing if missing.any() else slice(None)
+                statistic[k] = self._distance(state, readings.y[k], direct[k], seen)
+                state = self._corrected(state, readings.y[k], direct[k], seen)
+            estimates[k] = state.estimate
+            state = self._predicted(state, readings.u[k])
+        if first_escape(estimates) is not None:
+            raise Breakdown("A reading drove its estimate past every number.")
+        output = alarms(statistic, chi_square_threshold(readings.y, self.settings.false_alarm_rate))
+        unexplained = readings.y - direct - estimates[:, :n] @ system.C.T
+        return output | {"h": estimates[:, n:], "sensor_attack": unexplained}, state
+
+    def _distance(self, state: _State, y: Array, direct: Array, seen: Array | slice) -> float:
+        """How far the tested innovation is from its mean without an attack, in its variances."""
+        rows = self._joint_tested[seen]
+        away = (y - direct - self._tested @ state.estimate)[seen] - rows @ state.calm_mean
+        spread = rows @ state.calm_covariance @ rows.T + self._R[seen][:, seen]
+        return float(away @ np.linalg.solve(spread, away))
+
+    def _corrected(self, state: _State, y: Array, direct: Array, seen: Array | slice) -> _State:
+        beta, n, direct = self.settings.beta, self._states, direct[seen]
+        C, H, R = self.response.system.C[seen], self._mean_readout[seen], self._R[seen][:, seen]
+        # The random matrix adds β (1 − β) times the second moment of (honest reading − h) to the noise.
+        honest = C @ state.calm_mean[:n] + direct
+        moment = C @ state.calm_covariance[:n, :n] @ C.T + honest[:, None] * honest
+        noise = R + beta * (1 - beta) * (moment + self._h_covariance[seen][:, seen])
+        cross = H @ state.covariance
+        gain = np.linalg.solve(cross @ H.T + noise, cross).T
+        kept = np.eye(len(gain)) - gain @ H
+        rows, joint_gain = self._joint_innovation[seen], np.concatenate([np.zeros((n, len(R))), gain])
+        joint = np.eye(len(joint_gain)) + joint_gain @ rows
+        return _State(
+            state.estimate + gain @ (y[seen] - beta * direct - H @ state.estimate),
+            kept @ state.covariance @ kept.T + gain @ noise @ gain.T,
+            joint @ state.calm_mean + joint_gain @ ((1 - beta) * direct),
+            joint @ state.calm_covariance @ joint.T + joint_gain @ R @ joint_gain.T,
+        )
+
+    def _predicted(self, state: _State, u: Array) -> _State:
+        return _State(
+            self._A @ state.estimate + self._B @ u,
+            symmetric(self._A @ state.covariance @ self._A.T) + self._Q,
+            self._joint_A @ state.calm_mean + self._joint_B @ u,
+            symmetric(self._joint_A @ state.calm_covariance @ self._joint_A.T) + self._joint_Q,
+        )
