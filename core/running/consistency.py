@@ -11,17 +11,18 @@ _MOST_SAMPLES_FOR_NEES = 20_000
 
 
 def consistency(output: Output, y: Array, truth: Array | None) -> dict[str, Metric]:
-    """For a method with a Gaussian belief. `y` are the readings as received."""
-    if "log_likelihood" not in output or "innovation" not in output:
+    """For the Kalman and H∞ family. `y` are the readings as received."""
+    if "innovation" not in output or ("predicted" not in output and "log_likelihood" not in output):
         return {}
     innovation, metrics = output["innovation"], {}
-    if truth is not None and "x" in output and "covariance" in output:
+    is_gaussian = "log_likelihood" in output
+    if is_gaussian and truth is not None and "x" in output and "covariance" in output:
         metrics["nees"] = Metric(
             _nees(output["x"] - truth, output["covariance"]),
             "NEES",
             f"The mean of eᵀP⁻¹e over the second half. About {truth.shape[1]} if the filter's P is honest.",
         )
-    if "nis" in output:
+    if is_gaussian and "nis" in output:
         metrics["nis"] = Metric(
             float(second_half(output["nis"]).mean()),
             "NIS",
