@@ -38,7 +38,7 @@ class Held(NamedTuple):
 
 
 def held_bytes(scenario: Scenario) -> dict[str, Held]:
-    """Build each method for the scenario's plant, with its multi-observer's settings, and weigh its arrays."""
+    """Build each method with the scenario's plant and settings, and weigh its arrays."""
     model = scenario.nominal_model()
     bank = next((each for each in scenario.estimators if isinstance(each, MultiObserver)), MultiObserver())
     fusion = next((each for each in scenario.estimators if isinstance(each, SecureFusion)), SecureFusion())

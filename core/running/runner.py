@@ -22,6 +22,7 @@ from core.running.result import DetectorResult, EstimatorResult, Result
 from core.running.scoring import (
     alarm_scores,
     estimate_scores,
+    is_overconfident,
     loop_harm,
     situation_of,
     suspects,
@@ -155,6 +156,8 @@ class _Run:
         if common["status"] == "ok":
             calm_truth = self.calm.x if self.calm else None
             scores = estimate_scores(driven.output, self.trace.x, self._calm_estimate(designed), calm_truth)
+            if scores["verdict"] == "tracks" and is_overconfident(scores, common["metrics"], self.trace.x):
+                scores["verdict"] = "inaccurate"
         return EstimatorResult(
             **common,
             **scores,

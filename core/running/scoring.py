@@ -9,6 +9,7 @@ from core.attacks.sources import Disturbance
 from core.errors import ScenarioError
 from core.estimators.base import Method, Output
 from core.estimators.guarantee import Situation
+from core.estimators.hindsight import Metric
 from core.model import Model
 from core.numerics.arrays import Array, rms
 from core.scenario.scenario import Scenario
@@ -75,6 +76,13 @@ def estimate_scores(
         verdict = "inaccurate" if rmse > rms(truth) > 0 else "tracks"
     final = float(np.linalg.norm(estimate[-1] - truth[-1]))
     return {"verdict": verdict, "rmse": rmse, "rmse_without_attack": without, "final_error": final}
+
+
+def is_overconfident(scores: dict[str, Any], metrics: dict[str, Metric], truth: Array | None) -> bool:
+    """Whether the error matters, and is ten times what the filter believes it to be."""
+    if truth is None or "nees" not in metrics:
+        return False
+    return bool(metrics["nees"].value > 100 * truth.shape[1] and scores["rmse"] > 0.1 * rms(truth))
 
 
 def loop_harm(trace: Trace, calm: Trace | None) -> str:
