@@ -11,6 +11,7 @@ from core.declare.spec import Spec, setting
 from core.declare.values import NamedNumbers
 from core.estimators.guarantee import Guarantee, Situation
 from core.estimators.hindsight import Assessment, Hindsight
+from core.estimators.report import Report
 from core.model import Model
 from core.numerics.arrays import Array
 
@@ -54,6 +55,8 @@ class Design(ABC):
     """Names for the columns of the evidence."""
     note: str = ""
     """What the user should know about this design."""
+    is_costly: bool = False
+    """It came from a solver. Such a design must pickle, since processes hand it on and do not solve again."""
 
     @abstractmethod
     def start(self) -> Any:
@@ -65,6 +68,10 @@ class Design(ABC):
 
     def guarantee(self, situation: Situation) -> Guarantee:
         return Guarantee(None, "This method promises nothing.")
+
+    def report(self, last: Output) -> Report:
+        """`last` is the output at the last good sample, without its time axis; it may be empty."""
+        return Report()
 
     def actuator_attack(self, output: Output) -> Array | None:
         """Samples × inputs, from a method that recovers it."""
@@ -97,6 +104,10 @@ class Method(Spec):
     @abstractmethod
     def design(self, model: Model) -> Design:
         """Raises ScenarioError, with the reason and a remedy, where the method does not fit."""
+
+    def solver_seconds(self, model: Model) -> float:
+        """The price of its LMIs, on top of `cost`. It is paid only once for each design."""
+        return 0.0
 
     def cost(self, model: Model, samples: int) -> Cost:
         width = model.states + model.sensors
