@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import BeforeValidator, PlainSerializer, PlainValidator
 
-from core.errors import ScenarioError, shown
+from core.errors import ScenarioError, inside, shown
 from core.files.matrix_text import check_rectangular, parse_matrix, parse_number
 
 Rows = tuple[tuple[float, ...], ...]
@@ -67,6 +67,24 @@ def to_rows(value: Any) -> Rows:
     if not rows[0]:
         raise ScenarioError("This is empty. Give at least one number.")
     return tuple(tuple(row) for row in rows)
+
+
+def as_matrices(value: Any) -> list[Any]:
+    """The matrices in a list of them, not yet read. A single matrix makes a list of one."""
+    items = _as_list(value)
+    is_list = any(
+        isinstance(item, str | Mapping) or any(isinstance(row, list | tuple) for row in _as_list(item))
+        for item in items
+    )
+    return items if is_list else [value]
+
+
+def _to_matrices(value: Any) -> tuple[Rows, ...]:
+    matrices, items = [], as_matrices(value)
+    for number, item in enumerate(items, 1):
+        with inside(number if len(items) > 1 else ""):
+            matrices.append(to_rows(item))
+    return tuple(matrices)
 
 
 def to_vector(value: Any) -> tuple[float, ...]:
@@ -156,6 +174,7 @@ Whole = Annotated[int, BeforeValidator(to_whole), Shape("whole number")]
 Vector = Annotated[tuple[float, ...], BeforeValidator(to_vector), Shape("list of numbers")]
 OneOrMany = Annotated[float | tuple[float, ...], BeforeValidator(_to_one_or_many), Shape("number or list")]
 Matrix = Annotated[Rows, BeforeValidator(to_rows), Shape("matrix")]
+Matrices = Annotated[tuple[Rows, ...], BeforeValidator(_to_matrices), Shape("list of matrices")]
 Spread = Annotated[float | tuple[float, ...] | Rows, BeforeValidator(_to_spread), Shape("covariance")]
 Poles = Annotated[
     tuple[complex, ...],

@@ -21,6 +21,8 @@ class Hindsight:
     """What the actuators did."""
     _received: Array
     _honest: Array
+    alpha: Array | None = None
+    """Samples × vertices: the true mix of an LPV plant. Row k gives y[k] and the step to x[k+1]."""
 
     @property
     def sensor_attack(self) -> Array:

@@ -2,6 +2,7 @@
 
 from core.model.dynamics import Dynamics, Flow, LinearDynamics, LinearSystem
 from core.model.nominal import Label, Labels, Model, NoiseModel
+from core.model.polytope import Polytope
 from core.model.springs import Springs
 
 __all__ = [
@@ -13,5 +14,6 @@ __all__ = [
     "LinearSystem",
     "Model",
     "NoiseModel",
+    "Polytope",
     "Springs",
 ]

@@ -42,6 +42,10 @@ class Dynamics(ABC):
         """The state at which the linear part was taken, if the plant names one."""
         return None
 
+    def mix(self, t: Array) -> Array | None:
+        """Samples × vertices: the weights α, if these are the true dynamics of an LPV plant."""
+        return None
+
     @abstractmethod
     def step(self, x: Array, u: Array, t: float, push: Array) -> Array:
         """The next state. `push` is a disturbance on ẋ, or on x⁺ in discrete time."""

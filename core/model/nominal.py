@@ -9,6 +9,7 @@ from core.errors import Inapplicable
 from core.model.dynamics import Dynamics, LinearDynamics, LinearSystem
 from core.model.family import Family
 from core.model.noise_sources import NoiseSources
+from core.model.polytope import Polytope
 from core.model.springs import Springs
 from core.numerics.arrays import Array
 from core.numerics.covariance import Covariance
@@ -67,7 +68,7 @@ class NoiseModel:
 class Model:
     dt: float
     linear: LinearSystem
-    """Sampled. Of a nonlinear plant, the linear part."""
+    """Sampled. Of a nonlinear plant, the linear part; of an LPV plant, the centre of its simplex."""
     continuous: LinearSystem | None
     dynamics: Dynamics
     labels: Labels
@@ -81,6 +82,7 @@ class Model:
     family: Family | None = None
     feedback: Array | None = None
     """K of the controller u = reference − K x̂, if there is one."""
+    polytope: Polytope | None = None
 
     @property
     def states(self) -> int:
@@ -96,7 +98,8 @@ class Model:
 
     @property
     def is_linear(self) -> bool:
-        return isinstance(self.dynamics, LinearDynamics)
+        """Whether `linear` is the whole plant, at all times."""
+        return isinstance(self.dynamics, LinearDynamics) and self.polytope is None
 
     @property
     def parameters(self) -> Family:
@@ -106,6 +109,8 @@ class Model:
 
     def beyond_linear(self, *, injects: bool = False) -> str:
         """What a method built on `linear` leaves out. One that `injects` adds the spring forces."""
+        if self.polytope:
+            return "It uses one fixed model, the even mix of the vertices, and ignores how the true mix varies."
         if self.is_linear or (injects and self.springs and self.sensors >= self.group_size):
             return ""
         return "It knows only the linear part of this plant."

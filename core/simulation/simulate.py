@@ -100,6 +100,7 @@ class _Simulation:
             escaped_at=None if escape is None else float(self.t[escape]),
             note=note,
             reference=None if reference is None else reference[kept],
+            alpha=self.dynamics.mix(self.t[kept]),
         )
 
 

@@ -28,6 +28,8 @@ class Trace:
     note: str = ""
     reference: Array | None = None
     """In a closed loop, the commands before feedback."""
+    alpha: Array | None = None
+    """The true mix of an LPV plant."""
 
     @property
     def under_attack(self) -> Array:
@@ -42,4 +44,4 @@ class Trace:
     def hindsight(self, model: Model) -> Hindsight | None:
         if self.x is None:
             return None
-        return Hindsight(model, self.x, self.applied - model.input_offset, self.y, self.honest)
+        return Hindsight(model, self.x, self.applied - model.input_offset, self.y, self.honest, self.alpha)
