@@ -30,6 +30,8 @@ workbench.results = (() => {
     if (share) document.querySelector("#status progress").value = share;
   }
 
+  workbench.actions.design = ({ dataset, ariaExpanded }) => workbench.session.choose("design", ariaExpanded === "true" ? "" : dataset.name);
+
   return {
     /** `isLast` tells whether nothing more has been asked for since. */
     async show(answer, isLast) {
@@ -46,6 +48,7 @@ workbench.results = (() => {
       if (answer.run) {
         workbench.charts.thinned = answer.run.thinned;
         workbench.player.load(answer.run);
+        workbench.charts.show("design-charts", answer.run.designCharts);
         await workbench.charts.show("charts", answer.run.charts);
       }
       if (turn === latest && isLast()) {

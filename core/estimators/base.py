@@ -70,7 +70,7 @@ class Design(ABC):
         return Guarantee(None, "This method promises nothing.")
 
     def report(self, last: Output) -> Report:
-        """`last` is the output at the last good sample, without its time axis; it may be empty."""
+        """`last` is the output at the last good sample, with its `t` and `u`; it may be empty."""
         return Report()
 
     def actuator_attack(self, output: Output) -> Array | None:

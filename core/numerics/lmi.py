@@ -133,7 +133,7 @@ def _differ(first: Array, second: Array) -> bool:
 
 
 class _Problem:
-    """Each condition as constant + slopes @ z, found by probing, with every entry of z scaled to matter alike."""
+    """Each condition as constant + slopes @ z, found by probing. The entries of z matter alike."""
 
     def __init__(
         self, unknowns: Mapping[str, Unknown], conditions: Callable[[Values], Iterable[Blocks]]
@@ -201,6 +201,7 @@ class _Problem:
 
         z, inside = cvxpy.Variable(self._count), cvxpy.Variable() if clearance is None else clearance
         constraints = []
+        cost: Any
         for part, size in self._parts():
             matrix = cvxpy.reshape(self._constant[part] + self._slopes[part] @ z, (size, size), order="C")
             constraints.append(matrix >> inside * np.eye(size))

@@ -2,7 +2,9 @@
 
 import hashlib
 import time
-from typing import NamedTuple
+from collections.abc import Mapping
+from copy import deepcopy
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -12,6 +14,9 @@ from core.model import Model
 from core.running.memo import Memo
 from core.running.pricing import method_cost
 from core.scenario.scenario import Scenario
+
+Solved: TypeAlias = Mapping[bytes, Design | ScenarioError]
+"""What solvers have found, refusals included, in a form that can pass between processes."""
 
 _SECONDS_PER_BLOCK = 0.25
 _ELEMENTS_PER_BLOCK = 2_000_000
@@ -27,28 +32,54 @@ class Designed(NamedTuple):
 
 class Designer:
     def __init__(self) -> None:
-        self._memo = Memo[Design](most_items=64, most_bytes=3e8)
+        self._memo = Memo[Design | ScenarioError](most_items=256, most_bytes=3e8)
 
     def designed(self, method: Method, scenario: Scenario, model: Model, samples: int) -> Designed:
         """Raises ScenarioError where the method does not fit or costs too much."""
         began = time.perf_counter()
         price = method_cost(method, model, samples).seconds
-        key = self._key(method, scenario)
-        design = self._memo.get(key) or self._memo.put(key, checked_design(method, model))
+        key = _key(method, scenario)
+        design = self._memo.get(key) or self._memo.put(key, _design_or_refusal(method, model))
+        if isinstance(design, ScenarioError):
+            # Whoever catches it adds to its path.
+            raise deepcopy(design)
         by_size = _ELEMENTS_PER_BLOCK // (model.sensors + model.states**2)
         block = max(min(int(samples * _SECONDS_PER_BLOCK / max(price, 1e-9)), by_size), 1)
         return Designed(design, time.perf_counter() - began, block, price)
 
-    @staticmethod
-    def _key(method: Method, scenario: Scenario) -> bytes:
-        parts = (
-            repr(scenario.dt),
-            scenario.plant.model_dump_json(exclude={"x0"}),
-            scenario.noise.model_dump_json(),
-            scenario.controller.model_dump_json() if scenario.controller else "",
-            method.model_dump_json(exclude={"name"}),
-        )
-        return hashlib.sha256("\n".join(parts).encode()).digest()
+    def solver_seconds(self, scenario: Scenario) -> float:
+        """The price of the LMIs that are not solved yet."""
+        model = scenario.nominal_model()
+        waiting = (each for each in scenario.methods.values() if not self._memo.get(_key(each, scenario)))
+        return sum(method.solver_seconds(model) for method in waiting)
+
+    def solved(self, scenario: Scenario) -> Solved:
+        keys = (_key(method, scenario) for method in scenario.methods.values())
+        known = {key: design for key in keys if (design := self._memo.get(key))}
+        return {key: each for key, each in known.items() if isinstance(each, ScenarioError) or each.is_costly}
+
+    def adopt(self, solved: Solved) -> None:
+        for key, design in solved.items():
+            self._memo.put(key, design)
+
+
+def _key(method: Method, scenario: Scenario) -> bytes:
+    parts = (
+        repr(scenario.dt),
+        scenario.plant.as_known().model_dump_json(),
+        scenario.noise.model_dump_json(),
+        scenario.controller.model_dump_json() if scenario.controller else "",
+        method.model_dump_json(exclude={"name"}),
+    )
+    return hashlib.sha256("\n".join(parts).encode()).digest()
+
+
+def _design_or_refusal(method: Method, model: Model) -> Design | ScenarioError:
+    try:
+        return checked_design(method, model)
+    except ScenarioError as error:
+        # A copy has no traceback to keep large arrays alive.
+        return deepcopy(error)
 
 
 def checked_design(method: Method, model: Model) -> Design:

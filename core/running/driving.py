@@ -1,12 +1,14 @@
 """Driving one design through a whole trace, so that its failure stays its own."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
 from core.errors import Breakdown
 from core.estimators.base import Design, Output, Readings
+from core.estimators.report import Report
 from core.numerics.arrays import chunks, first_escape
 
 # Evidence with a matrix per sample is dropped past this size; nothing essential depends on it.
@@ -43,6 +45,15 @@ def drive(design: Design, readings: Readings, block: int, progress: Callable[[fl
             return Drive(output, stop, "")
         progress(stop / len(readings))
     return Drive(output, len(readings), "")
+
+
+def report(design: Design, driven: Drive, readings: Readings) -> Report:
+    signals = driven.output | {"t": readings.t, "u": readings.u}
+    # The last figures of a run on its way to infinity may give no gain.
+    with suppress(Breakdown, np.linalg.LinAlgError):
+        if driven.valid:
+            return design.report({key: values[driven.valid - 1] for key, values in signals.items()})
+    return design.report({})
 
 
 def _allocated(piece: Output, samples: int) -> Output:

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from core.estimators.hindsight import Metric
+from core.estimators.report import Report
 from core.files.array_files import encode_arrays
 from core.files.disk import write_file
 from core.model import Model
@@ -28,6 +29,8 @@ class MethodResult:
     legend: Mapping[str, Sequence[str]] = field(default_factory=dict, repr=False)
     metrics: Mapping[str, Metric] = field(default_factory=dict)
     """Figures that only some methods have."""
+    report: Report = field(default_factory=Report, repr=False)
+    """Its gains, poles, conditions and certificate."""
     blamed_field: str = ""
     """The setting that made the method inapplicable, as a path in the scenario."""
 
@@ -43,6 +46,8 @@ class MethodResult:
         common = {name: _strict(getattr(self, name)) for name in ("status", "message", *names, "seconds")}
         if self.leader:
             common |= {"leader": self.leader[0], "leader_probability": self.leader[1]}
+        if self.report.certificate:
+            common["certificate_margin"] = _strict(self.report.certificate.margin)
         return common | {key: _strict(metric.value) for key, metric in self.metrics.items()}
 
 

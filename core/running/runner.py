@@ -14,9 +14,10 @@ from core.estimators.base import Estimator, Method, Output, Readings
 from core.estimators.hindsight import Assessment
 from core.estimators.kalman.kalman import Kalman
 from core.estimators.poles import blindness
+from core.estimators.report import Report, Unmet
 from core.running.consistency import consistency
 from core.running.designing import Designed, Designer
-from core.running.driving import Drive, drive
+from core.running.driving import Drive, drive, report
 from core.running.pricing import plant_cost, total_cost
 from core.running.result import DetectorResult, EstimatorResult, Result
 from core.running.scoring import (
@@ -77,6 +78,8 @@ class _Run:
             except ScenarioError as error:
                 field, _ = error.problems[0]
                 refusal: dict[str, Any] = {"message": str(error), "blamed_field": join_path(path, field)}
+                if isinstance(error, Unmet):
+                    refusal["report"] = Report(conditions=error.conditions)
                 if isinstance(method, Estimator):
                     estimators[method.title] = EstimatorResult(status="inapplicable", **refusal)
                 else:
@@ -143,6 +146,7 @@ class _Run:
             "evidence": driven.output | dict(assessed.evidence),
             "metrics": metrics | dict(assessed.metrics),
             "legend": designed.design.legend,
+            "report": report(designed.design, driven, readings),
         }
 
     def _estimate(self, estimator: Estimator) -> EstimatorResult:

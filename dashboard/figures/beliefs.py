@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from core.numerics.arrays import Array, runs
-from dashboard.figures.chart import Chart, fitting_range
+from dashboard.figures.chart import Chart, fitting_range, log_axis
 from dashboard.figures.encoding import MOST_COLUMNS, escaped
 from dashboard.figures.timeline import Shown, Timeline
 from dashboard.services.palette import TRUTH, Look, series
@@ -71,11 +71,37 @@ def parameters(timeline: Timeline) -> Iterator[Chart]:
     yield from against_truth(timeline, "parameters", "Parameters", "Each estimate beside the true value.")
 
 
+def recovered_attacks(timeline: Timeline) -> Iterator[Chart]:
+    late = "What was added to each command, recovered one sample late, over the true attack."
+    yield from against_truth(timeline, "unknown_input", "Recovered actuator attack", late)
+    help = "What was added to each reading, over the true attack."
+    yield from against_truth(timeline, "sensor_attack", "Recovered sensor attack", help)
+
+
+def output_errors(timeline: Timeline) -> Iterator[Chart]:
+    """For the methods that learn parameters."""
+    learners = list(timeline.having("parameters", "true_parameters", "innovation"))
+    if not learners:
+        return
+    help = "How far the parameters are from the true ones, and the predicted readings from those received."
+    chart = timeline.chart("learning", "Parameter and output errors", help)
+    rows = {
+        "parameter error": [each["parameters"] - each["true_parameters"] for each in learners],
+        "‖y − ŷ‖": [np.nan_to_num(each["innovation"]) for each in learners],
+    }
+    for title, errors in rows.items():
+        sizes = [np.linalg.norm(error, axis=1) for error in errors]
+        chart.row(title, 140, **log_axis([size[timeline.part] for size in sizes], ticks=4))
+        for each, size in zip(learners, sizes, strict=True):
+            timeline.line(chart, size, each.name, each.look, 1.5)
+    yield chart
+
+
 def against_truth(timeline: Timeline, key: str, title: str, help: str) -> Iterator[Chart]:
     """One row for each named column of the evidence `key`, shared by the methods that have it."""
     columns: dict[str, list[tuple[Shown, int]]] = {}
     for each in timeline.having(key):
-        for i, name in enumerate(each.method.legend.get(key, ())):
+        for i, name in _columns(each, key):
             columns.setdefault(name, []).append((each, i))
     if not columns:
         return
@@ -96,6 +122,15 @@ def against_truth(timeline: Timeline, key: str, title: str, help: str) -> Iterat
         for each, i in columns[name]:
             timeline.line(chart, each[key][:, i], each.name, each.look)
     yield chart
+
+
+def _columns(each: Shown, key: str) -> list[tuple[int, str]]:
+    """Of the many sensors, only those on which an attack is seen, the largest first."""
+    if key != "sensor_attack":
+        return list(enumerate(each.method.legend.get(key, ())))
+    sizes = np.nanmax(np.abs(each[key]), axis=0, initial=0.0)
+    largest = np.argsort(-sizes, kind="stable")[:_ROWS]
+    return [(int(i), f"sensor {i + 1}") for i in largest if sizes[i] > 0.01 * sizes.max()]
 
 
 def energy(timeline: Timeline) -> Iterator[Chart]:

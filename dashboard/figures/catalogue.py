@@ -14,6 +14,8 @@ _MAKERS = (
     selection.trust,
     beliefs.probabilities,
     beliefs.parameters,
+    beliefs.recovered_attacks,
+    beliefs.output_errors,
     beliefs.energy,
     detection.alarm_timeline,
     detection.statistics,

@@ -6,7 +6,7 @@ import numpy as np
 
 from dashboard.figures.chart import Chart, fitting_range, log_axis
 from dashboard.figures.timeline import Timeline
-from dashboard.services.palette import ATTACK, TRUTH
+from dashboard.services.palette import ATTACK, TRUTH, Look
 
 _ROWS = 4
 
@@ -40,7 +40,8 @@ def errors(timeline: Timeline) -> Iterator[Chart]:
         return
     chart = timeline.chart("errors", "Estimation error", "The distance from each estimate to the true state.")
     sizes = [np.linalg.norm(each["x"] - truth, axis=1) for each in estimators]
-    in_view = [size[timeline.part] for size in sizes]
+    bounded = list(timeline.having("x", "error_bound"))
+    in_view = [size[timeline.part] for size in (*sizes, *(each["error_bound"] for each in bounded))]
     if chart.choice("scale", "Scale", ["Logarithmic", "Linear"]) == 0:
         chart.row("‖x̂ − x‖", 300, **log_axis(in_view))
     else:
@@ -51,6 +52,8 @@ def errors(timeline: Timeline) -> Iterator[Chart]:
         chart.row("‖x̂ − x‖", 300, range=fitting_range([np.zeros(1), *sane], in_view))
     for each, size in zip(estimators, sizes, strict=True):
         timeline.line(chart, size, each.name, each.look, 2.2)
+    for each in bounded:
+        timeline.line(chart, each["error_bound"], f"{each.name}: bound", Look(each.look.colour, "dot"), 1.3)
     yield chart
 
 

@@ -32,6 +32,9 @@ def layout() -> Component:
         html.Div(id="heading"),
         html.Div([html.Div(id="drawing"), html.Div(key, className="drawing-key")], className="stage"),
         html.Div(id="verdicts"),
+        html.Div(
+            [html.Div(id="design"), html.Div(id="design-charts", className="charts")], className="design-row"
+        ),
         play_controls(),
         html.Div(id="charts", className="charts"),
     ]
@@ -49,7 +52,7 @@ def layout() -> Component:
 def register(app: Dash, workbench: Workbench) -> None:
     @app.callback(
         Output("answer", "data"),
-        *(Output(part, "children") for part in ("builder", "heading", "drawing", "verdicts")),
+        *(Output(part, "children") for part in ("builder", "heading", "drawing", "verdicts", "design")),
         Input("request", "data"),
         prevent_initial_call=True,
     )
@@ -59,6 +62,6 @@ def register(app: Dash, workbench: Workbench) -> None:
         except ValidationError:
             raise PreventUpdate from None
         reply = exchange(workbench, request)
-        return reply.answer, reply.builder, reply.heading, reply.drawing, reply.verdicts
+        return reply.answer, reply.builder, reply.heading, reply.drawing, reply.verdicts, reply.design
 
     app.clientside_callback("answer => { workbench.session.receive(answer); }", Input("answer", "data"))

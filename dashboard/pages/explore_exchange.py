@@ -10,8 +10,10 @@ from pydantic import BaseModel, Field
 from core.errors import ScenarioError
 from core.running.result import Result
 from dashboard.figures.catalogue import charts_of
+from dashboard.figures.pole_map import design_poles
 from dashboard.figures.timeline import Timeline
 from dashboard.panels.builder import builder
+from dashboard.panels.design import design_panel
 from dashboard.panels.drawing import drawing
 from dashboard.panels.verdicts import verdicts
 from dashboard.services.drafts import Draft
@@ -43,6 +45,7 @@ class Reply:
     heading: Any = no_update
     drawing: Any = no_update
     verdicts: Any = no_update
+    design: Any = no_update
 
 
 def exchange(workbench: Workbench, request: Request) -> Reply:
@@ -105,9 +108,13 @@ def _run(workbench: Workbench, request: Request, draft: Draft, reply: Reply) -> 
         return
     timeline = Timeline(result, request.view, request.window)
     reply.drawing, tracks = drawing(result)
-    reply.heading, reply.verdicts = heading(result), verdicts(result)
+    name = request.view.get("design", "")
+    inspected = result.methods.get(name)
+    reply.heading, reply.verdicts = heading(result), verdicts(result, name)
+    reply.design = design_panel(name, inspected.report) if inspected else []
     reply.answer["run"] = {
         "charts": charts_of(timeline),
+        "designCharts": design_poles(result, name) if inspected else [],
         "tracks": tracks,
         "end": float(result.t[-1]),
         "dt": result.scenario.dt,

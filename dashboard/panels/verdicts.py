@@ -7,7 +7,7 @@ from dash.development.base_component import Component
 
 from core.declare.channels import channel_text
 from core.running.result import DetectorResult, EstimatorResult, MethodResult, Result
-from dashboard.forms.controls import data, icon, swatch
+from dashboard.forms.controls import aria, data, icon, swatch
 
 _MARKS = {
     "tracks": ("good", "check-circle-fill"),
@@ -37,7 +37,7 @@ def figure(value: float | None) -> str:
     return text.replace("e-0", "e-").replace("e+0", "e").replace("e+", "e")
 
 
-def verdicts(result: Result) -> list[Component]:
+def verdicts(result: Result, in_design_panel: str = "") -> list[Component]:
     cards: list[Component] = []
     for position, (name, method) in enumerate(result.methods.items()):
         if isinstance(method, EstimatorResult):
@@ -57,6 +57,11 @@ def verdicts(result: Result) -> list[Component]:
         tone, symbol = _MARKS[verdict]
         badge = html.Span([icon(symbol), verdict], className=f"verdict-badge {tone}")
         head = html.Header([swatch(position), html.H2(name, title=name), badge])
+        if method.report.gains or method.report.conditions:
+            marks = data(action="design", name=name) | aria(expanded=str(name == in_design_panel).lower())
+            head.children.insert(
+                2, html.Button("Design", className="tool small", id=f"design-{position}", **marks)
+            )
         cards.append(
             html.Article([head, *body], className=f"verdict {tone}", **data(name=name, verdict=verdict))
         )

@@ -4,7 +4,7 @@ import hashlib
 import time
 from functools import cache
 
-from core.running.designing import Designer
+from core.running.designing import Designer, Solved
 from core.running.memo import Memo
 from core.running.pricing import estimated_seconds
 from core.running.result import Result
@@ -36,15 +36,19 @@ class Runs:
 
     def result(self, owner: str, scenario: Scenario) -> Result | Pending:
         key = digest(scenario)
-        result = self._results.get(key) or self._at_once(key, scenario)
-        if result:
+        if result := self._results.get(key) or self._at_once(key, scenario):
             self._jobs.cancel(owner)
-        else:
-            result = self._jobs.ask(owner, key, run_in_worker, scenario)
-        return result if isinstance(result, Pending) else self._results.put(key, result)
+            return self._results.put(key, result)
+        answer = self._jobs.ask(owner, key, run_in_worker, scenario, self._designer.solved(scenario))
+        if isinstance(answer, Pending):
+            return answer
+        result, solved = answer
+        self._designer.adopt(solved)
+        return self._results.put(key, result)
 
     def _at_once(self, key: str, scenario: Scenario) -> Result | None:
-        if self._underpriced.get(key) or estimated_seconds(scenario) > _CHEAP_SECONDS:
+        price = estimated_seconds(scenario) + self._designer.solver_seconds(scenario)
+        if self._underpriced.get(key) or price > _CHEAP_SECONDS:
             return None
         deadline = time.thread_time() + _PATIENCE_SECONDS
 
@@ -64,5 +68,7 @@ def _worker_designer() -> Designer:
     return Designer()
 
 
-def run_in_worker(scenario: Scenario, progress: Progress) -> Result:
-    return run_with(_worker_designer(), scenario, progress)
+def run_in_worker(scenario: Scenario, solved: Solved, progress: Progress) -> tuple[Result, Solved]:
+    designer = _worker_designer()
+    designer.adopt(solved)
+    return run_with(designer, scenario, progress), designer.solved(scenario)

@@ -1,6 +1,7 @@
 """The estimators that weigh a grid of hypotheses about the plant's parameters."""
 
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
@@ -20,8 +21,10 @@ from core.estimators.banks.static import StaticBank
 from core.estimators.base import Cost, Design, Estimator, Output, Readings
 from core.estimators.guarantee import Guarantee, Situation, judged
 from core.estimators.hindsight import Assessment, Hindsight
+from core.estimators.kalman.gain_report import gain_report
 from core.estimators.kalman.settings import GaussianSettings
 from core.estimators.poles import blindness
+from core.estimators.report import Condition, Report
 from core.model import Model
 from core.numerics.arrays import Array
 
@@ -110,6 +113,17 @@ class BankDesign(Design):
     def _evidence(self, modes: Modes, readings: Readings) -> Output:
         output = blend(modes, self.model.states)
         return output | {"parameters": output["probabilities"] @ self.hypotheses.values}
+
+    def report(self, last: Output) -> Report:
+        distinct = Condition(not self.hypotheses.has_twins, "No two hypotheses are the same system.")
+        if "covariance" not in last:
+            return Report(conditions=[distinct])
+        leader, systems = int(last["probabilities"].argmax()), self.hypotheses.systems
+        report = gain_report(
+            systems.A[leader], systems.C[leader], self.engine.noise, last["covariance"], distinct
+        )
+        remark = f"Each filter has its own gain. This is for {self.hypotheses.names[leader]} and the last P."
+        return replace(report, remark=remark)
 
     def guarantee(self, situation: Situation) -> Guarantee:
         return Guarantee(None, "Mixing the filters is an approximation that comes with no proof.")

@@ -21,7 +21,7 @@ class Standing(NamedTuple):
 class StaticBank(Engine):
     def __init__(self, systems: LinearSystem, noise: NoiseModel, prior: Belief) -> None:
         count = len(systems.A)
-        self._filters = LinearFilter(systems, noise)
+        self.noise, self._filters = noise, LinearFilter(systems, noise)
         beliefs = Belief(np.tile(prior.mean, (count, 1)), np.tile(prior.root, (count, 1, 1)))
         self._start = Standing(beliefs, np.full(count, -np.log(count)))
 

@@ -10,9 +10,11 @@ from core.estimators.base import Design, Output, Readings
 from core.estimators.extended.joint import JointPlant
 from core.estimators.guarantee import Guarantee, Situation, judged
 from core.estimators.hindsight import Assessment, Hindsight, Metric
+from core.estimators.kalman.gain_report import gain_report
 from core.estimators.kalman.linear_filter import Belief, covariance_evidence
 from core.estimators.kalman.update import Sensing, correct, predict
 from core.estimators.poles import blindness
+from core.estimators.report import Report, detectability
 from core.model import NoiseModel
 from core.numerics.arrays import Array, runs
 from core.numerics.observability import is_detectable
@@ -56,6 +58,17 @@ class ExtendedDesign(Design):
                 mean = following
                 root = predict(correction.root, sensing.transition(A, readout), sensing.unexplained_root)
         return self._output(*map(np.array, zip(*rows, strict=True))), Belief(mean, root)
+
+    def report(self, last: Output) -> Report:
+        model = self.plant.model
+        if "covariance" not in last or self.plant.names:
+            remark = "Its gain is worked out anew at every sample, from the slopes at its estimate."
+            return Report(
+                {"P₀": self.prior.root @ self.prior.root.T}, None, [detectability(model)], remark=remark
+            )
+        at = last["x"], last["u"], float(last["t"])
+        A, C = model.dynamics.linearised_step(*at)[1], model.dynamics.output_jacobian(*at)
+        return gain_report(A, C, self.noise, last["covariance"], detectability(model))
 
     def guarantee(self, situation: Situation) -> Guarantee:
         model = self.plant.model

@@ -8,6 +8,7 @@ from core.errors import Breakdown, Inapplicable
 from core.estimators.base import Cost, Design, Estimator, Output, Readings
 from core.estimators.guarantee import Guarantee, Situation, judged
 from core.estimators.hindsight import Assessment, Hindsight
+from core.estimators.kalman.gain_report import gain_report
 from core.estimators.kalman.kalman import update_seconds
 from core.estimators.kalman.linear_filter import Belief, LinearFilter
 from core.estimators.kalman.update import Correction, correct
@@ -22,6 +23,7 @@ from core.estimators.kalman.worst_case import (
     safe_prior,
     widened,
 )
+from core.estimators.report import Condition, Report
 from core.model import Model, NoiseModel
 from core.numerics.arrays import Array, square_root
 
@@ -129,6 +131,15 @@ class HInfinityDesign(Design):
         output, state = self.recursion.advance(state, readings)
         # P is a bound and no covariance, so it implies no likelihood.
         return {key: output[key] for key in ("x", "predicted", "innovation", "riccati")}, state
+
+    def report(self, last: Output) -> Report:
+        exists = Condition(True, "P⁻¹ − CzᵀCz stays positive definite.", self.note)
+        P = None
+        if "riccati" in last:
+            root = widened(square_root(self.gamma * last["riccati"]), self.recursion.weight)
+            root = correct(root, self.recursion.decoupled()[1]).root
+            P = root @ root.T
+        return gain_report(self.model.linear.A, self.model.linear.C, self.recursion.noise, P, exists)
 
     def guarantee(self, situation: Situation) -> Guarantee:
         promise = f"The error energy stays under γ = {self.gamma:g} times that of the noise, Gaussian or not."

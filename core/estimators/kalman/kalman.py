@@ -8,9 +8,11 @@ from core.declare.spec import setting
 from core.errors import Inapplicable
 from core.estimators.base import Cost, Design, Estimator, Output, Readings
 from core.estimators.guarantee import Guarantee, Situation, judged
+from core.estimators.kalman.gain_report import gain_report
 from core.estimators.kalman.linear_filter import Belief, LinearFilter
 from core.estimators.kalman.settings import GaussianSettings
 from core.estimators.poles import blindness
+from core.estimators.report import Report, detectability
 from core.model import Model
 from core.numerics.arrays import Array, square_root
 from core.numerics.observability import is_detectable
@@ -66,6 +68,10 @@ class KalmanDesign(Design):
 
     def advance(self, state: Belief, readings: Readings) -> tuple[Output, Belief]:
         return self.recursion.advance(state, readings)
+
+    def report(self, last: Output) -> Report:
+        system, noise = self.model.linear, self.recursion.noise
+        return gain_report(system.A, system.C, noise, last.get("covariance"), detectability(self.model))
 
     def objection(self, situation: Situation) -> str:
         if not is_detectable(self.model.linear.A, self.model.linear.C):

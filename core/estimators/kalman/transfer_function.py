@@ -19,6 +19,7 @@ from core.estimators.kalman.worst_case import (
     safe_prior,
     widened,
 )
+from core.estimators.report import Report
 from core.model import Model
 from core.numerics.arrays import Array, square_root
 
@@ -153,6 +154,12 @@ class RegressionDesign(Design):
         self.orders, self.sensor, self.prior = orders, sensor, prior
         self.variance, self.weight = variance, weight
         self.legend = {"parameters": orders.names}
+
+    def report(self, last: Output) -> Report:
+        matrices = {"P₀": self.prior.root @ self.prior.root.T}
+        if "parameters" in last:
+            matrices[f"Coefficients {', '.join(self.orders.names[:8])}"] = last["parameters"]
+        return Report(matrices, remark="Its gain depends on the readings, so it has no fixed poles.")
 
     def start(self) -> _Memory:
         depth = max(self.orders.denominator, self.orders.numerator)

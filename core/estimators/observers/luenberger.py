@@ -14,6 +14,7 @@ from core.estimators.base import Cost, Design, Estimator, Output, Readings, join
 from core.estimators.guarantee import Guarantee, Situation, judged
 from core.estimators.observers.surprise import Surprise
 from core.estimators.poles import ILL_CONDITIONED, blindness, observer_poles, poles_setting
+from core.estimators.report import Report, detectability, stability
 from core.model import Model
 from core.numerics.arrays import Array, runs
 from core.numerics.placement import PlacementError, place
@@ -108,6 +109,10 @@ class LuenbergerDesign(Design):
         return {"x": estimates[:-1], "innovation": innovation, "nis": nis}, _State(
             estimates[-1], prior, history
         )
+
+    def report(self, last: Output) -> Report:
+        poles = np.linalg.eigvals(self.model.linear.A - self.gain @ self.model.linear.C)
+        return Report({"L, per sample": self.gain}, poles, [detectability(self.model), stability(poles)])
 
     def guarantee(self, situation: Situation) -> Guarantee:
         objection = situation.anything_unknown() or self.model.beyond_linear(injects=True)

@@ -8,6 +8,7 @@ from core.errors import Inapplicable, counted
 from core.estimators.base import Design, Output, Readings
 from core.estimators.guarantee import Guarantee, Situation, judged, named
 from core.estimators.poles import ILL_CONDITIONED, blindness
+from core.estimators.report import Condition, Report, stability
 from core.estimators.secure.architectures import ARCHITECTURES, Observers
 from core.estimators.secure.bank_plan import BankPlan, every_subset_sees
 from core.estimators.secure.selection import BankState, MedianSelection, Selection
@@ -48,6 +49,8 @@ class BankDesign(Design):
             model, bank, sensors[0], places, force_sensors, Suspicion(model, slowest), exposures
         )
         self._witnesses_see = every_subset_sees(views, voters, plan.check_size, fully=False)
+        self._first_gain = gains[0, :, : model.sensors][:, sensors[0][0]].copy()
+        self._first_poles = np.linalg.eigvals(closed[0])
         prefix = "" if voters.size == 1 else "groups "
         self.legend = {
             "scores": SubsetNames(subsets, voters.count, prefix),
@@ -93,6 +96,17 @@ class BankDesign(Design):
 
     def advance(self, state: BankState, readings: Readings) -> tuple[Output, BankState]:
         return self._selection.advance(state, readings)
+
+    def report(self, last: Output) -> Report:
+        plan, voters = self.plan, self.plan.voters
+        dropped, witnesses = voters.count - plan.subset_size, counted(plan.check_size, voters.noun)
+        conditions = [Condition(self._witnesses_see, f"Every set of {witnesses} observes the plant.")]
+        if not plan.by_median:
+            sizes = f"N = {voters.count:,}, M = {dropped:,}, P = {plan.check_size}."
+            conditions.append(Condition(plan.check_size <= voters.count - 2 * dropped, "P ≤ N − 2M.", sizes))
+        gains = {f"L of {self.legend['scores'][0]}, per sample": self._first_gain}
+        remark = f"This is the first of {len(self.legend['scores']):,} candidates."
+        return Report(gains, self._first_poles, [*conditions, stability(self._first_poles)], remark=remark)
 
     def guarantee(self, situation: Situation) -> Guarantee:
         tally = self.plan.voters.tally(situation.false_sensors)

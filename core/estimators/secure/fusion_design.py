@@ -4,8 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from core.errors import counted
 from core.estimators.base import Design, Output, Readings, joined
 from core.estimators.guarantee import Guarantee, Situation, judged, named
+from core.estimators.report import Condition, Report, stability
 from core.estimators.secure.fusion_filters import SETTLED, FilterState, SensorFilters
 from core.estimators.secure.fusion_fit import squared_lengths
 from core.estimators.secure.fusion_votes import Vote
@@ -134,6 +136,15 @@ class FusionDesign(Design):
         # The estimate contradicts nobody before it rests on a reading per state and on one time constant.
         spread[samples < max(self.model.states, 1 / (1 - self._filters.slowest))] = ABSURD_READING
         return self._suspicion.score(state, y, fused.x, behind, spread, leverages)
+
+    def report(self, last: Output) -> Report:
+        vote, noun, (F, g) = self._vote, self.voters.noun, self._filters.shape
+        objection = vote.objection(np.zeros(self.voters.count, bool), noun)
+        statement = f"Its vote, {vote.describe(noun)}, has a guarantee."
+        detail = f"No: {objection}" if objection else f"It drops up to {counted(vote.dropped, noun)}."
+        poles = np.linalg.eigvals(F)
+        conditions = [Condition(not objection, statement, detail), stability(poles)]
+        return Report({"F": F, "g": g[:, None]}, poles, conditions, remark="Every sensor passes this filter.")
 
     def guarantee(self, situation: Situation) -> Guarantee:
         tally, rule = self.voters.tally(situation.false_sensors), self._vote.describe(self.voters.noun)

@@ -74,6 +74,11 @@ class SensorFilters:
         self.settling = bisect_left(range(2**40), True, lo=1, key=self._forgets_within)
         """The samples that a filter needs to forget."""
 
+    @property
+    def shape(self) -> tuple[Array, Array]:
+        """F and g."""
+        return self._transition, self._gain
+
     def _forgets_within(self, samples: int) -> bool:
         return bool(np.linalg.norm(np.linalg.matrix_power(self._transition, samples)) < SETTLED)
 
