@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from core.estimators.base import Output, Readings, joined
-from core.model import LinearSystem
+from core.model import LinearSystem, NoiseModel
 from core.numerics.arrays import Array
 
 
@@ -25,6 +25,8 @@ class Modes(NamedTuple):
 
 class Engine(ABC):
     """Runs the filters of a stack of systems, wherever these come from."""
+
+    noise: NoiseModel
 
     @abstractmethod
     def start(self) -> Any:
