@@ -9,6 +9,7 @@ from dash.development.base_component import Component
 from core.errors import counted
 from core.numerics.arrays import Array
 from core.plants.mass_spring_damper import MassSpringDamper
+from core.plants.pneumatic_muscle import PneumaticMuscle
 from core.running.result import Result
 from dashboard.forms.controls import data, icon
 from dashboard.panels.channels import channel_buttons
@@ -36,6 +37,9 @@ def drawing(result: Result) -> Drawing:
     if isinstance(plant, MassSpringDamper) and plant.masses <= _MOST_MASSES:
         positions = {owner: np.cumsum(x[:, ::2], axis=1) for owner, x in states.items()}
         return Drawing(_chain(result, plant.masses, list(states)), _tracks(positions, alike=True))
+    if isinstance(plant, PneumaticMuscle):
+        lifts = {owner: x[:, :1] for owner, x in states.items()}
+        return Drawing(_muscle(result, list(states)), _tracks(lifts, alike=True))
     gauges = {owner: x[:, :_MOST_GAUGES] for owner, x in states.items()}
     return Drawing(_block(result, list(states)), _tracks(gauges, alike=False))
 
@@ -80,6 +84,21 @@ def _chain(result: Result, masses: int, owners: list[str]) -> Component:
         ]
         cells.append(html.Div(parts, className="cell"))
     return html.Div([html.Div(className="wall"), *cells], className="chain", style={"--masses": masses})
+
+
+def _muscle(result: Result, owners: list[str]) -> Component:
+    rig = [
+        html.Div(className="ceiling"),
+        html.Div(className="braid", **data(track="true-0")),
+        *_ghosts(owners, 0, "ghost"),
+        html.Div("m", className="mass", **data(track="true-0")),
+    ]
+    parts = [
+        html.Div([channel_buttons(result, "actuators", [0], 1, named=True)], className="supply"),
+        html.Div(rig, className="rig"),
+        html.Div([channel_buttons(result, "sensors", [0], 1, named=True)], className="probe"),
+    ]
+    return html.Div(parts, className="muscle")
 
 
 def _block(result: Result, owners: list[str]) -> Component:

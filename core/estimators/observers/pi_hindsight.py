@@ -1,0 +1,61 @@
+"""Whether a simulated run stayed within the bounds that the PI observer's certificate assumes."""
+
+import numpy as np
+
+from core.estimators.base import Output, Readings
+from core.estimators.hindsight import Hindsight, Metric
+from core.estimators.observers.pi_ellipsoid import Bounds, ErrorEquation
+from core.model import Model
+from core.numerics.arrays import Array
+from core.numerics.sampling import zero_order_hold
+
+_ROUNDING = 1e-9
+# A mismatch that varies within a sample strays a little from where a held one would act.
+_STRAY_SHARE = 0.05
+_NAMES = ("mismatch", "actuator attack", "reading error", "initial error")
+
+
+def _peak(rows: Array) -> float:
+    return float(np.linalg.norm(np.nan_to_num(rows), axis=1).max(initial=0.0))
+
+
+def reached(
+    equation: ErrorEquation, model: Model, output: Output, readings: Readings, truth: Hindsight
+) -> tuple[Bounds, str]:
+    """The peak of each bounded signal, and the first assumption that the run broke, if any."""
+    x, system, slack = truth.x, model.linear, _ROUNDING * _peak(truth.x)
+    unexplained = x[1:] - x[:-1] @ system.A.T - truth.applied[:-1] @ system.B.T
+    effect = zero_order_hold(equation.plant.A, equation.directions, model.dt)[1]
+    mismatch = unexplained @ np.linalg.pinv(effect).T
+    peaks = Bounds(
+        _peak(mismatch),
+        _peak(truth.applied - readings.u),
+        _peak(readings.y - x @ system.C.T - readings.u @ system.D.T),
+        _peak(x[:1] - output["x"][:1]),
+    )
+    if np.isnan(readings.y).any():
+        return peaks, "Readings are missing, and the bound ends at the first gap."
+    for name, peak, bound in zip(_NAMES, peaks, equation.bounds, strict=True):
+        if peak > bound * (1 + _ROUNDING) + slack:
+            return peaks, f"The {name} reaches {peak:.3g}, beyond its bound of {bound:.3g}."
+    allowed = _STRAY_SHARE * equation.bounds.mismatch * np.linalg.norm(effect, 2)
+    if _peak(unexplained - mismatch @ effect.T) > allowed + slack:
+        return peaks, "Something moves the state outside the mismatch directions."
+    return peaks, ""
+
+
+def metrics(
+    peaks: Bounds, bounds: Bounds, breach: str, output: Output, truth: Hindsight
+) -> dict[str, Metric]:
+    share = np.linalg.norm(output["x"] - truth.x, axis=1) / output["error_bound"]
+    figures = {
+        "within_bounds": Metric(
+            float(not breach), "Within its bounds", breach or "1: the run kept to every bound assumed."
+        ),
+        "bound_share": Metric(
+            _peak(share[:, None]), "Error / bound", "At its largest. At most 1 while the assumptions hold."
+        ),
+    }
+    for key, name, peak, bound in zip(Bounds._fields[:3], _NAMES, peaks, bounds, strict=False):
+        figures[f"peak_{key}"] = Metric(peak, f"Peak {name}", f"The bound assumes at most {bound:.3g}.")
+    return figures
