@@ -7,9 +7,13 @@ from core.estimators.extended.h_infinity import ExtendedHInfinity
 from core.estimators.kalman.h_infinity import HInfinity
 from core.estimators.kalman.kalman import Kalman
 from core.estimators.kalman.transfer_function import TransferFunction
+from core.estimators.lpv.dual import DualEstimation
+from core.estimators.lpv.ekf import LpvEkf
 from core.estimators.observers.luenberger import Luenberger
+from core.estimators.observers.pi_observer import PiObserver
 from core.estimators.secure.fusion import SecureFusion
 from core.estimators.secure.multi_observer import MultiObserver
+from core.estimators.unknown_input.observer import UnknownInput
 
 ESTIMATORS: tuple[type[Estimator], ...] = (
     Luenberger,
@@ -20,6 +24,10 @@ ESTIMATORS: tuple[type[Estimator], ...] = (
     TransferFunction,
     KalmanBank,
     Imm,
+    DualEstimation,
+    LpvEkf,
     MultiObserver,
     SecureFusion,
+    UnknownInput,
+    PiObserver,
 )

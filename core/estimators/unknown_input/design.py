@@ -1,0 +1,148 @@
+"""A designed unknown-input observer: its evidence, its warnings and its promise."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from core.estimators.base import Design, Output, Readings, joined
+from core.estimators.guarantee import Guarantee, Situation, judged, named
+from core.estimators.hindsight import Assessment, Hindsight, Metric
+from core.estimators.report import Report, stability
+from core.estimators.unknown_input.channels import Distrust
+from core.estimators.unknown_input.decoupling import Gains, largest_text
+from core.estimators.unknown_input.recursion import Recursion, State
+from core.numerics.arrays import Array, runs
+from core.numerics.riccati import natural_rate
+
+_LARGE_GAIN = 30.0
+_SLOW_POLE = 0.98
+
+
+class UnknownInputDesign(Design):
+    def __init__(self, distrust: Distrust, gains: Gains, x0: Array, *, is_automatic: bool) -> None:
+        self.distrust, self.gains, self.x0 = distrust, gains, x0
+        self.model, self.problem = distrust.model, distrust.problem
+        self.is_costly = gains.certificate is not None
+        self._recursion = Recursion(self.problem, self.model.linear.B, gains)
+        poles = np.linalg.eigvals(self.problem.error_dynamics(gains.M, gains.L))
+        self._poles = poles[np.argsort(-np.abs(poles))]
+        self._attack_reader = np.linalg.pinv(self.problem.D)
+        self._as_commands = (
+            np.eye(self.model.inputs)[:, distrust.actuators]
+            if distrust.B2 is None
+            else np.linalg.pinv(self.model.linear.B) @ distrust.B2
+        )
+        sensors = [f"sensor {i + 1}" for i in range(self.model.sensors)]
+        self.legend = {"unknown_input": distrust.input_names, "sensor_attack": sensors}
+        choice = f"It distrusts {distrust.text}; list the channels to choose others." * is_automatic
+        self.note = " ".join(filter(None, [choice, *self._warnings(), self.model.beyond_linear()]))
+
+    def _warnings(self) -> list[str]:
+        problem, warnings = self.problem, []
+        if self.gains.bound:
+            warnings.append(
+                "It cannot do without the distrusted sensors, so an attack on them leaves an error of up to "
+                f"{self.gains.bound:.3g} times its size."
+            )
+        if (size := np.linalg.norm(self.gains.M, 2)) > _LARGE_GAIN:
+            warnings.append(
+                f"It amplifies sensor noise: ‖M‖ is {size:.3g}. "
+                "A sensor on a state that the actuator drives directly, such as a velocity, would help."
+            )
+        warnings.append(self._slowness())
+        if problem.independent_inputs < problem.B2.shape[1]:
+            warnings.append(
+                "The unknown inputs push the plant alike, so only their joint effect is recovered."
+            )
+        return warnings
+
+    def _slowness(self) -> str:
+        fixed = self.problem.zeros if self.gains.bound else self.problem.trusted_zeros
+        if len(fixed) and abs(fixed[0]) > _SLOW_POLE:
+            poles, cause = fixed, "no gain moves"
+        elif abs(self._poles[0]) > max(_SLOW_POLE, np.exp(-natural_rate(self.problem.A) / 2)):
+            poles, cause = self._poles, "the sensors barely see"
+        else:
+            return ""
+        halving = self.model.dt * np.log(0.5) / np.log(abs(poles[0]))
+        return (
+            f"It converges slowly: {cause} the pole at z = {largest_text(poles)}, "
+            f"whose error takes {halving:.3g} s to halve."
+        )
+
+    def start(self) -> State:
+        return State(self.x0, np.zeros(self.model.states))
+
+    def advance(self, state: State, readings: Readings) -> tuple[Output, State]:
+        arrived = np.isfinite(readings.y)
+        y = np.where(arrived, readings.y - readings.u @ self.model.linear.D.T, 0.0)
+        seen, pieces = arrived | self._recursion.ignored, []
+        for start, stop in runs(seen):
+            x, w, state = self._recursion.advance(state, readings.u[start:stop], y[start:stop], seen[start])
+            pieces.append({"x": x, "unknown_input": w} if w.size else {"x": x})
+        output, D = joined(pieces), self.problem.D
+        if D.size:
+            attack = (y - output["x"] @ self.problem.C.T) @ self._attack_reader.T @ D.T
+            if not arrived.all():
+                attack[~arrived @ np.abs(D) @ np.abs(D.T) > 0] = np.nan
+            output["sensor_attack"] = attack
+        return output, state
+
+    def actuator_attack(self, output: Output) -> Array | None:
+        return output["unknown_input"] @ self._as_commands.T if "unknown_input" in output else None
+
+    def assess(self, output: Output, readings: Readings, truth: Hindsight) -> Assessment:
+        evidence, metrics = {}, {}
+        if "unknown_input" in output:
+            if self.distrust.B2 is None:
+                w = (truth.applied - readings.u)[:-1, self.distrust.actuators]
+            else:
+                plant = truth.model.linear
+                unexplained = truth.x[1:] - truth.x[:-1] @ plant.A.T - readings.u[:-1] @ plant.B.T
+                w = unexplained @ np.linalg.pinv(self.problem.B2).T
+            evidence["true_unknown_input"] = np.pad(w, ((1, 0), (0, 0)))
+        if "sensor_attack" in output:
+            evidence["true_sensor_attack"] = truth.sensor_attack
+        if self.gains.bound:
+            meaning = "The lasting error is at most this many times the largest sensor attack."
+            metrics["attack_gain"] = Metric(self.gains.bound, "attack gain", meaning)
+        return Assessment(metrics, evidence)
+
+    def guarantee(self, situation: Situation) -> Guarantee:
+        D, distrust = self.problem.D, self.distrust
+        touched, mixed = (_where(each) for each in (D.any(axis=1), self.problem.clean.any(axis=0)))
+        if trusted := situation.false_sensors - touched:
+            return Guarantee(False, f"Trusted {named('sensor', trusted)} attacked or disturbed.")
+        if trusted := situation.attacked_actuators - self._covered_actuators():
+            return Guarantee(False, f"Trusted {named('actuator', trusted)} attacked.")
+        rest = replace(
+            situation,
+            attacked_actuators=frozenset(),
+            disturbed_states=situation.disturbed_states and distrust.B2 is None,
+        )
+        objection = rest.unknown_dynamics() or self.model.beyond_linear()
+        if not objection and (situation.disturbed_states or situation.false_sensors & mixed):
+            return Guarantee(None, "It holds only if all that is unknown enters along the given B₂ and D.")
+        outcome = situation.outcome
+        if self.gains.bound and situation.false_sensors:
+            outcome = (
+                f"while all sensors report, the error settles below {self.gains.bound:.3g} times "
+                "the attack, noise aside"
+            )
+        return judged(objection, f"No trusted channel is attacked, so {outcome}.")
+
+    def _covered_actuators(self) -> frozenset[int]:
+        """Those that push only along B₂."""
+        plant, B2 = self.model.linear, self.problem.B2
+        beside = np.linalg.norm(plant.B - B2 @ np.linalg.pinv(B2) @ plant.B, axis=0)
+        return _where((beside <= 1e-9 * np.linalg.norm(plant.B, axis=0)) & ~plant.D.any(axis=0))
+
+    def report(self, last: Output) -> Report:
+        M, L, poles = self.gains.M, self.gains.L, self._poles
+        conditions = [*self.distrust.requirements(), self.distrust.independence(), stability(poles)]
+        remark = f"It distrusts {self.distrust.text}."
+        return Report({"M": M, "L": L}, poles, conditions, self.gains.certificate, remark)
+
+
+def _where(flags: Array | np.bool_) -> frozenset[int]:
+    return frozenset(np.flatnonzero(flags).tolist())

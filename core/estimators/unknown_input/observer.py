@@ -1,0 +1,135 @@
+"""The unknown-input observer of Alenezi, Zhang, Hui and Żak (2021)."""
+
+from contextlib import suppress
+from dataclasses import replace
+from typing import Literal, Self
+
+import numpy as np
+from pydantic import model_validator
+
+from core.declare.channels import Channels, channel_indices
+from core.declare.shapes import sized_matrix, sized_vector
+from core.declare.spec import setting
+from core.declare.values import Matrix, Vector
+from core.errors import Inapplicable, ScenarioError
+from core.estimators.base import Cost, Design, Estimator
+from core.estimators.report import require
+from core.estimators.unknown_input.channels import Distrust
+from core.estimators.unknown_input.design import UnknownInputDesign
+from core.estimators.unknown_input.least_gain import SOLVES, least_gain
+from core.model import Model
+from core.numerics.placement import PlacementError
+from core.numerics.sampling import zero_order_hold
+
+_MOST_CANDIDATES = 8
+# Choosing the design is itself too dear to do for a price beyond this many sensors.
+_MOST_SENSORS_TO_PROBE = 200
+
+
+class UnknownInput(Estimator):
+    """Estimates the state whatever the distrusted actuators and sensors do, and recovers both attacks."""
+
+    label = "Unknown-input observer"
+
+    kind: Literal["unknown_input"] = "unknown_input"
+    actuators: Channels | None = setting(
+        None,
+        "Distrusted actuators",
+        "Those that may be attacked, such as 2 or 1-3.",
+        automatic="none; if nothing is distrusted, the first that it can",
+    )
+    sensors: Channels | None = setting(
+        None,
+        "Distrusted sensors",
+        "Those that may be attacked, such as 2, 5.",
+        automatic="none; if nothing is distrusted, the first that it can",
+    )
+    B2: Matrix | None = setting(
+        None,
+        "Unknown-input matrix B₂",
+        "States × unknown inputs, in place of the actuators. In continuous time it enters the derivative.",
+        automatic="from the actuators",
+        advanced=True,
+    )
+    D: Matrix | None = setting(
+        None,
+        "Sensor-attack matrix D",
+        "Sensors × attack signals, in place of the sensors. It is not the plant's own D.",
+        automatic="from the sensors",
+        advanced=True,
+    )
+    x0: Vector | None = setting(
+        None, "Initial estimate", "The guess before the first reading.", automatic="0", advanced=True
+    )
+
+    @model_validator(mode="after")
+    def _check_one_way(self) -> Self:
+        for channels, matrix in (("actuators", "B2"), ("sensors", "D")):
+            if getattr(self, channels) and getattr(self, matrix):
+                raise ScenarioError(f"Expected {channels} or {matrix}; found both. Keep one.", matrix)
+        return self
+
+    @property
+    def _is_automatic(self) -> bool:
+        return all(each is None for each in (self.actuators, self.sensors, self.B2, self.D))
+
+    def _distrust(self, model: Model) -> Distrust:
+        B2 = D = None
+        if self.B2:
+            B2 = sized_matrix(self.B2, model.states, None, "B2", "states × unknown inputs")
+            B2 = zero_order_hold(model.continuous.A, B2, model.dt)[1] if model.continuous else B2
+        if self.D:
+            D = sized_matrix(self.D, model.sensors, None, "D", "sensors × attack signals")
+        return Distrust(
+            model,
+            channel_indices(self.actuators or (), model.inputs, "actuator", "actuators"),
+            channel_indices(self.sensors or (), model.sensors, "sensor", "sensors", model.group_size),
+            B2,
+            D,
+        )
+
+    def design(self, model: Model) -> Design:
+        distrust = self._distrust(model)
+        if self._is_automatic:
+            distrust = _widened(distrust)
+        require(distrust.requirements(), "actuators" if self.B2 is None else "B2")
+        problem, x0 = distrust.problem, sized_vector(self.x0, model.states, "x0", "state")
+        try:
+            gains = problem.exact_gains() if problem.is_exact else least_gain(problem)
+        except PlacementError:
+            raise Inapplicable(
+                "No gain was found: some state is barely visible to the trusted sensors. "
+                "Distrust fewer channels, or add a sensor."
+            ) from None
+        return UnknownInputDesign(distrust, gains, x0, is_automatic=self._is_automatic)
+
+    def solver_seconds(self, model: Model) -> float:
+        if not (self.sensors or self.D) or model.sensors > _MOST_SENSORS_TO_PROBE:
+            return 0.0
+        problem = self._distrust(model).problem
+        # Numbers that overflow are for the design to explain.
+        with suppress(ValueError, ArithmeticError), np.errstate(all="ignore"):
+            if problem.rank.met and not problem.is_exact:
+                return 0.6 + SOLVES * (0.03 + 2e-7 * model.states**5)
+        return 0.0
+
+    def cost(self, model: Model, samples: int) -> Cost:
+        base, p = super().cost(model, samples), model.sensors
+        tries = 2 * _MOST_CANDIDATES if self._is_automatic else 1
+        return Cost(
+            2 * base.seconds + 4e-10 * p**3 + tries * 2e-9 * model.states**4,
+            2 * base.bytes + 64.0 * p**2,
+            "Use fewer sensors, states or samples.",
+        )
+
+
+def _widened(distrust: Distrust) -> Distrust:
+    """With the first actuator, then the first sensor, that leaves the error free of the attacks."""
+    for first in range(min(distrust.model.inputs, _MOST_CANDIDATES)):
+        if (wider := replace(distrust, actuators=np.array([first]))).is_exact:
+            distrust = wider
+            break
+    for first in range(min(distrust.model.sensors, _MOST_CANDIDATES)):
+        if (wider := replace(distrust, sensors=np.array([first]))).is_exact:
+            return wider
+    return distrust
