@@ -1,5 +1,6 @@
 """The algebra of x⁺ = A x + B₁ u + B₂ w, y = C x + D v: gains that keep w and v out of the error."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -9,8 +10,11 @@ import numpy as np
 from core.estimators.report import Certificate, Condition
 from core.numerics.arrays import Array
 from core.numerics.observability import STABLE_RADIUS, row_basis, unit_rows
-from core.numerics.riccati import brisk_gain
+from core.numerics.placement import PlacementError
+from core.numerics.riccati import brisk_gain, natural_rate
 from core.numerics.zeros import invariant_zeros, kernel
+
+_LARGEST_CORRECTION = 10.0
 
 
 class Gains(NamedTuple):
@@ -108,7 +112,14 @@ class Decoupling:
 
     def corrected_by(self, mixes: Array, M: Array) -> Gains:
         """With an L that reads only these mixes of the readings. Raises PlacementError."""
-        return Gains(M, brisk_gain(self.error_dynamics(M), mixes @ self.C) @ mixes)
+        A1, C = self.error_dynamics(M), mixes @ self.C
+        # M can leave A₁ far slower than the plant, so first ask for the plant's own pace.
+        radius = np.exp(-natural_rate(self.A))
+        with suppress(PlacementError):
+            gain = radius * brisk_gain(A1 / radius, C)
+            if np.abs(gain @ C).max() < _LARGEST_CORRECTION:
+                return Gains(M, gain @ mixes)
+        return Gains(M, brisk_gain(A1, C) @ mixes)
 
     def exact_gains(self) -> Gains:
         # x̂ already agrees with the mixes that M reads, so only the spare ones can correct it.

@@ -166,6 +166,13 @@ def test_the_chains_fixed_pole_is_its_sampling_zero():
     assert designed(EXAMPLE, actuators=[2], sensors=[3]).note == ""
 
 
+def test_adding_a_velocity_sensor_cures_both():
+    plant = state_space([[0, 1], [-15, -2]], np.eye(2), "continuous", B=[[0], [1]])
+    design = designed(plant, 0.01, actuators=[1])
+    assert design.note == ""
+    assert np.abs(design.report({}).poles).max() < np.exp(-0.01 * np.sqrt(15))
+
+
 def test_feedthrough_of_a_trusted_actuator_is_subtracted():
     _, estimator = outcome(
         EXAMPLE | {"D": [[1, 0], [2, 0], [3, 0], [0, 0]]},
