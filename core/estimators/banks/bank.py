@@ -10,7 +10,14 @@ from core.declare.spec import setting
 from core.declare.values import NamedLists, Number
 from core.errors import ScenarioError
 from core.estimators.banks.engine import Engine, Modes, blend
-from core.estimators.banks.hypotheses import Hypotheses, grid_size, on_grid
+from core.estimators.banks.hypotheses import (
+    Hypotheses,
+    grid_size,
+    on_grid,
+    on_simplex,
+    rounding_variance,
+    simplex_divisions,
+)
 from core.estimators.banks.interacting import (
     InteractingBank,
     Switching,
@@ -23,10 +30,13 @@ from core.estimators.guarantee import Guarantee, Situation, judged
 from core.estimators.hindsight import Assessment, Hindsight
 from core.estimators.kalman.gain_report import gain_report
 from core.estimators.kalman.settings import GaussianSettings
+from core.estimators.lpv.mixing import assessed_mix
 from core.estimators.poles import blindness
 from core.estimators.report import Condition, Report
-from core.model import Model
+from core.model import Model, NoiseModel
 from core.numerics.arrays import Array
+from core.numerics.covariance import Covariance
+from core.numerics.simplex_grid import lattice_size
 
 _SECONDS_TO_BUILD_A_MODEL = 5e-4
 _SAMPLES_TO_SETTLE = 3000
@@ -38,11 +48,38 @@ class GridSettings(Estimator):
         "Hypotheses",
         "Values to try for each parameter, such as stiffness = 10, 15, 20 or A[1,1] = 0.8, 0.9. "
         "Every combination gets a filter.",
-        automatic="five values around the plant's first parameter",
+        automatic="five values around the plant's first parameter, or an LPV plant's mixes",
     )
 
+
+class BankSettings(GaussianSettings, GridSettings):
+    divisions: int | None = setting(
+        None,
+        "Divisions of the simplex",
+        "On an LPV plant without other hypotheses, every mix in steps of 1 / divisions gets a filter.",
+        automatic="the finest grid of at most 60 mixes",
+        advanced=True,
+        ge=1,
+        le=1000,
+    )
+
+    def _grid(self, model: Model) -> tuple[Hypotheses, NoiseModel]:
+        if model.polytope is None or self.hypotheses:
+            return on_grid(model, self.hypotheses), self.assumed_noise(model)
+        divisions, noise = simplex_divisions(model.polytope, self.divisions), self.assumed_noise(model)
+        if self.Q is None:
+            # The true mix usually lies between the points, so no filter should trust its model fully.
+            rounding = rounding_variance(model.polytope, divisions) * np.eye(model.states)
+            noise = replace(noise, process=Covariance(noise.process.matrix + rounding))
+        return on_simplex(model.polytope, divisions), noise
+
+    def _count(self, model: Model) -> int:
+        if model.polytope is None or self.hypotheses:
+            return grid_size(self.hypotheses)
+        return lattice_size(model.polytope.vertices, simplex_divisions(model.polytope, self.divisions))
+
     def _price(self, model: Model, samples: int, seconds: float, working_bytes: float) -> Cost:
-        count, base = grid_size(self.hypotheses), super().cost(model, samples)
+        count, base = self._count(model), super().cost(model, samples)
         return Cost(
             base.seconds + count * _SECONDS_TO_BUILD_A_MODEL + seconds,
             base.bytes + 16.0 * samples * count + working_bytes,
@@ -50,7 +87,7 @@ class GridSettings(Estimator):
         )
 
 
-class KalmanBank(GaussianSettings, GridSettings):
+class KalmanBank(BankSettings):
     """One Kalman filter for each guess at the plant's parameters, weighed by Bayes' rule."""
 
     label = "Bank of Kalman filters"
@@ -58,19 +95,19 @@ class KalmanBank(GaussianSettings, GridSettings):
     kind: Literal["kalman_bank"] = "kalman_bank"
 
     def design(self, model: Model) -> Design:
-        hypotheses = on_grid(model, self.hypotheses)
-        engine = StaticBank(hypotheses.systems, self.assumed_noise(model), self.prior(model))
+        hypotheses, noise = self._grid(model)
+        engine = StaticBank(hypotheses.systems, noise, self.prior(model))
         return StaticBankDesign(model, hypotheses, engine)
 
     def cost(self, model: Model, samples: int) -> Cost:
-        count, size = grid_size(self.hypotheses), model.states * (model.states + model.sensors)
+        count, size = self._count(model), model.states * (model.states + model.sensors)
         settling = min(samples, _SAMPLES_TO_SETTLE) * (6e-5 + count * (8e-6 + 4e-9 * model.states * size))
         return self._price(
             model, samples, settling + samples * count * (2e-7 + 1e-8 * size), 96.0 * count * size
         )
 
 
-class Imm(GaussianSettings, GridSettings):
+class Imm(BankSettings):
     """A bank whose filters mix at every sample, so that it follows a plant that switches between them."""
 
     label = "Interacting multiple models (IMM)"
@@ -85,13 +122,13 @@ class Imm(GaussianSettings, GridSettings):
     )
 
     def design(self, model: Model) -> Design:
-        hypotheses = on_grid(model, self.hypotheses)
+        hypotheses, noise = self._grid(model)
         switching = Switching.uniform(len(hypotheses), self.switch_probability)
-        engine = InteractingBank(hypotheses.systems, self.assumed_noise(model), self.prior(model), switching)
+        engine = InteractingBank(hypotheses.systems, noise, self.prior(model), switching)
         return BankDesign(model, hypotheses, engine)
 
     def cost(self, model: Model, samples: int) -> Cost:
-        size = grid_size(self.hypotheses), model.states, model.sensors
+        size = self._count(model), model.states, model.sensors
         return self._price(model, samples, samples * interacting_seconds(*size), interacting_bytes(*size))
 
 
@@ -102,7 +139,7 @@ class BankDesign(Design):
         self.model, self.hypotheses, self.engine = model, hypotheses, engine
         self.legend = {"probabilities": hypotheses.names, "parameters": hypotheses.parameters}
         twins = "Some hypotheses give the same linear model, so no reading can tell them apart."
-        self.note = twins if hypotheses.has_twins else blindness(model)
+        self.note = twins if hypotheses.has_twins else "" if hypotheses.are_mixes else blindness(model)
 
     def start(self) -> Any:
         return self.engine.start()
@@ -129,6 +166,8 @@ class BankDesign(Design):
         return Guarantee(None, "Mixing the filters is an approximation that comes with no proof.")
 
     def assess(self, output: Output, readings: Readings, truth: Hindsight) -> Assessment:
+        if self.hypotheses.are_mixes:
+            return assessed_mix(output["parameters"], truth)
         return Assessment(
             evidence={"true_parameters": np.tile(self._values(truth.model), (len(readings), 1))}
         )
@@ -144,6 +183,8 @@ class BankDesign(Design):
 
 class StaticBankDesign(BankDesign):
     def guarantee(self, situation: Situation) -> Guarantee:
+        if self.hypotheses.are_mixes:
+            return Guarantee(None, "Its odds are right only if the mix never changes and lies on its grid.")
         listed = np.isclose(self.hypotheses.values, self._values(self.model), rtol=1e-9, atol=0).all(axis=1)
         absent = "" if listed.any() else "No hypothesis is the plant, so it can only find the nearest."
         objection = situation.anything_unknown() or self.model.beyond_linear() or absent

@@ -9,12 +9,15 @@ import numpy as np
 
 from core.errors import Inapplicable, inside
 from core.estimators.banks.engine import stacked
-from core.model import LinearSystem, Model
+from core.estimators.lpv.mixing import weight_names
+from core.model import LinearSystem, Model, Polytope
 from core.numerics.arrays import Array
+from core.numerics.simplex_grid import finest_divisions, lattice, lattice_size
 
 Grid = Mapping[str, Sequence[float]]
 
 _MOST_HYPOTHESES = 10_000
+_DEFAULT_MIXES = 60
 _DEFAULT_STEPS = (-0.2, -0.1, 0.0, 0.1, 0.2)
 
 
@@ -25,6 +28,8 @@ class Hypotheses:
     parameters: tuple[str, ...]
     values: Array
     """Hypotheses × parameters."""
+    are_mixes: bool = False
+    """The values are the weights of a polytope's vertices."""
 
     def __len__(self) -> int:
         return len(self.values)
@@ -64,6 +69,28 @@ def on_grid(model: Model, grid: Grid) -> Hypotheses:
         points = list(product(*grid.values()))
         models = (model.parameters.varied(dict(zip(grid, point, strict=True))) for point in points)
         return Hypotheses(stacked([each.linear for each in models]), tuple(grid), np.array(points, float))
+
+
+def simplex_divisions(polytope: Polytope, wanted: int | None) -> int:
+    divisions = wanted or finest_divisions(polytope.vertices, _DEFAULT_MIXES)
+    if (count := lattice_size(polytope.vertices, divisions)) > _MOST_HYPOTHESES:
+        raise Inapplicable(
+            f"Expected at most {_MOST_HYPOTHESES:,} mixes; found {count:,}. Use fewer divisions.", "divisions"
+        )
+    return divisions
+
+
+def on_simplex(polytope: Polytope, divisions: int) -> Hypotheses:
+    """Every mix whose weights are multiples of 1 / divisions."""
+    mixes = lattice(polytope.vertices, divisions)
+    return Hypotheses(stacked([polytope.at(mix) for mix in mixes]), weight_names(polytope), mixes, True)
+
+
+def rounding_variance(polytope: Polytope, divisions: int) -> float:
+    """Per state and sample, of the step's error from rounding a mix to the grid, for signals of size 1."""
+    sampled = polytope.sampled_vertices
+    steps = np.concatenate([sampled.A, sampled.B], axis=-1)
+    return float(((steps - steps.mean(axis=0)) ** 2).sum() / steps.shape[1] / (12 * divisions**2))
 
 
 def _default_grid(model: Model) -> Grid:

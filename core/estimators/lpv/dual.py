@@ -1,0 +1,178 @@
+"""Dual estimation (Beelen and Donkers, 2017): the mix by least squares, the state by an observer."""
+
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from core.declare.shapes import sized_vector
+from core.declare.spec import setting
+from core.declare.values import Number, Vector
+from core.errors import Inapplicable
+from core.estimators.base import Cost, Design, Estimator, Output, Readings, joined
+from core.estimators.guarantee import Guarantee, Situation, judged
+from core.estimators.hindsight import Assessment, Hindsight
+from core.estimators.lpv.coefficients import Coefficients
+from core.estimators.lpv.fit import GUARD_POINTS, SimplexFit
+from core.estimators.lpv.iss_gains import IssGains, iss_gains
+from core.estimators.lpv.mixing import assessed_mix, observability, polytope_of, steps_at, weight_names
+from core.estimators.lpv.regression import Regression
+from core.estimators.report import Certificate, Condition, Report, require
+from core.model import Model, Polytope
+from core.numerics import lmi
+from core.numerics.arrays import Array, chunks
+
+_BATCH_ELEMENTS = 2**19
+_MOST_COEFFICIENTS = 1000
+_HAS_GAINS = "Observer gains exist that are stable however the mix varies."
+
+
+class DualEstimation(Estimator):
+    """Finds an LPV plant's mix by least squares, and its state by an observer that is stable for any mix."""
+
+    label = "Dual estimation (LPV)"
+
+    kind: Literal["dual_estimation"] = "dual_estimation"
+    forgetting: Number = setting(
+        0.9,
+        "Forgetting factor",
+        "The weight that past samples keep at each step. Lower reacts sooner; higher averages more.",
+        gt=0,
+        le=1,
+    )
+    x0: Vector | None = setting(None, "Initial estimate", "The state at t = 0.", automatic="0", advanced=True)
+
+    def design(self, model: Model) -> Design:
+        polytope = polytope_of(model)
+        x0 = sized_vector(self.x0, model.states, "x0", "state")
+        remedy = "" if polytope.shares_readout else "Use `lpv_ekf` or `imm`, which allow one C per vertex."
+        conditions = [Condition(polytope.shares_readout, "Every vertex has the same C.", remedy)]
+        require(conditions)
+        try:
+            if _coefficient_count(model) > _MOST_COEFFICIENTS:
+                raise lmi.TooLarge
+            gains = iss_gains(polytope.sampled_vertices.A, polytope.C[0])
+        except lmi.TooLarge:
+            raise Inapplicable(
+                "This plant is too large for it. Use fewer vertices, states or sensors, or `lpv_ekf`."
+            ) from None
+        except lmi.Infeasible:
+            remedy = "None were found. Add a sensor, bring the vertices closer together, or use `lpv_ekf`."
+            require([*conditions, Condition(False, _HAS_GAINS, remedy)])
+            raise
+        return DualDesign(polytope, gains, self.forgetting, x0, conditions)
+
+    def solver_seconds(self, model: Model) -> float:
+        if model.polytope is None:
+            return 0.0
+        vertices, n = model.polytope.vertices, model.states
+        unknowns = min(vertices * n * (1.5 * n + model.sensors), lmi.MOST_UNKNOWNS)
+        return 0.8 + vertices**2 * (1e-4 * unknowns + 5e-6 * n**5)
+
+    def cost(self, model: Model, samples: int) -> Cost:
+        base, size = super().cost(model, samples), _coefficient_count(model)
+        if model.polytope is None:
+            return base
+        vertices = model.polytope.vertices
+        step = 1e-4 + 1e-4 * model.polytope.continuous + 2e-6 * vertices * model.states**2
+        step += 1e-9 * size**2 * (GUARD_POINTS + model.sensors)
+        return Cost(samples * step, base.bytes + 24.0 * samples * vertices, "Use fewer samples or sensors.")
+
+
+def _coefficient_count(model: Model) -> int:
+    return model.states * (1 + model.inputs * model.sensors)
+
+
+class _Memory(NamedTuple):
+    x: Array
+    alpha: Array
+    regression: Regression
+    samples: int
+
+
+class DualDesign(Design):
+    is_costly = True
+
+    def __init__(
+        self, polytope: Polytope, gains: IssGains, forgetting: float, x0: Array, met: list[Condition]
+    ) -> None:
+        self.polytope, self.gains, self.forgetting, self._x0 = polytope, gains, forgetting, x0
+        self.legend = {"parameters": weight_names(polytope)}
+        coefficients = Coefficients(polytope)
+        self.fit = SimplexFit(coefficients, polytope.vertices)
+        rank, free = coefficients.rank(), polytope.vertices - 1
+        self._conditions = [
+            *met,
+            Condition(True, _HAS_GAINS, f"The least ζ is {gains.zeta:.4g}."),
+            observability(polytope),
+            Condition(
+                rank >= free,
+                "Neighbouring mixes respond differently.",
+                f"The response shows {rank} of the {free} directions in which α can move.",
+            ),
+            *([self._sampling()] if polytope.continuous else []),
+        ]
+        failed = (f"This fails: {each.statement} {each.detail}" for each in self._conditions if not each.met)
+        self.note = next(failed, "")
+
+    def _sampling(self) -> Condition:
+        """The observer steps with the exactly sampled A, which the certificate counts as a disturbance."""
+        polytope = self.polytope
+        mixes, n = polytope.spread_of_mixes(60), polytope.A.shape[-1]
+        bend = steps_at(polytope, mixes)[..., :n] - np.tensordot(mixes, polytope.sampled_vertices.A, 1)
+        loop = float(np.linalg.norm(bend, 2, axis=(1, 2)).max() * np.sqrt(self.gains.zeta))
+        detail = f"δ √ζ is {loop:.3g} at the worst of {len(mixes)} mixes, and must be below 1."
+        statement = "Sampling bends the polytope by less than the gains tolerate."
+        return Condition(loop < 1, statement, detail if loop < 1 else f"{detail} Shorten dt.")
+
+    def start(self) -> _Memory:
+        _, n, inputs = self.polytope.B.shape
+        return _Memory(
+            self._x0, self.polytope.centre, Regression.empty(n, inputs, self.polytope.C.shape[1]), 0
+        )
+
+    def advance(self, state: _Memory, readings: Readings) -> tuple[Output, _Memory]:
+        outputs, size = [], len(state.regression.root)
+        for part in chunks(len(readings), _BATCH_ELEMENTS // (size * (size + GUARD_POINTS))):
+            block = readings[part]
+            roots, regression = state.regression.extended(block.u, block.y, self.forgetting)
+            mixes = self.fit.followed(roots, state.alpha, state.samples)
+            x = self._observed(state.x, mixes, block)
+            innovation = block.y - x[:-1] @ self.polytope.C[0].T
+            outputs.append({"x": x[:-1], "parameters": mixes, "innovation": innovation})
+            state = _Memory(x[-1], mixes[-1], regression, state.samples + len(block))
+        return joined(outputs), state
+
+    def _observed(self, start: Array, mixes: Array, readings: Readings) -> Array:
+        """x̂⁺ = A x̂ + B u + L (C x̂ − y) at each mix. The last row is for the sample after the block."""
+        n, steps = len(start), steps_at(self.polytope, mixes)
+        L = np.tensordot(mixes, self.gains.L, 1) * ~np.isnan(readings.y)[:, None]
+        closed = steps[..., :n] + L @ self.polytope.C[0]
+        pushes = steps[..., n:] @ readings.u[..., None] - L @ np.nan_to_num(readings.y)[..., None]
+        x = [start]
+        for A, push in zip(closed, pushes[..., 0], strict=True):
+            x.append(A.dot(x[-1]) + push)
+        return np.array(x)
+
+    def guarantee(self, situation: Situation) -> Guarantee:
+        promise = (
+            "The state error stays within a bound set by the noise and the error in α, and fades with them."
+        )
+        return judged(situation.anything_unknown() or self.note, promise)
+
+    def report(self, last: Output) -> Report:
+        L, P, zeta, margin = self.gains
+        closed = self.polytope.sampled_vertices.A + L @ self.polytope.C[0]
+        claim = (
+            f"However α̂ varies, V = eᵀ (Σ α̂ᵢ Pᵢ) e gains at most {zeta:.4g} ‖v‖² − ‖e‖² in a step. "
+            "Here e is the state error, and v the push that noise and a wrong α̂ give it."
+        )
+        return Report(
+            {f"L{i}": gain for i, gain in enumerate(L, 1)},
+            np.linalg.eigvals(closed).ravel(),
+            self._conditions,
+            Certificate(claim, margin, {f"P{i}": matrix for i, matrix in enumerate(P, 1)}),
+            "One gain to a vertex, blended by α̂. The poles are those of Aᵢ + Lᵢ C at every vertex.",
+        )
+
+    def assess(self, output: Output, readings: Readings, truth: Hindsight) -> Assessment:
+        return assessed_mix(output["parameters"], truth)

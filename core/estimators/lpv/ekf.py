@@ -1,0 +1,147 @@
+"""The extended Kalman filter on z = [x; α], with α projected onto the simplex after each correction."""
+
+from dataclasses import replace
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from core.declare.shapes import sized_covariance
+from core.declare.spec import setting
+from core.declare.values import Spread
+from core.estimators.base import Cost, Design, Estimator, Output, Readings
+from core.estimators.extended.joint import JointPlant
+from core.estimators.extended.recursion import ExtendedDesign
+from core.estimators.hindsight import Assessment, Hindsight
+from core.estimators.kalman.gain_report import gain_report
+from core.estimators.kalman.linear_filter import Belief
+from core.estimators.kalman.settings import GaussianSettings
+from core.estimators.lpv.mixing import (
+    NUDGE,
+    assessed_mix,
+    nudged,
+    observability,
+    polytope_of,
+    steps_at,
+    weight_names,
+)
+from core.estimators.report import Report
+from core.model import Model, NoiseModel, Polytope
+from core.numerics.arrays import Array, square_root
+from core.numerics.covariance import Covariance
+from core.numerics.simplex_grid import projected
+
+_PRIOR_VARIANCE = 1e5
+_QUIET_SENSOR_VARIANCE = 0.01
+
+
+class LpvEkf(GaussianSettings, Estimator):
+    """Treats an LPV plant's mix as further states, and moves it back to the simplex after every reading."""
+
+    label = "EKF with projection (LPV)"
+
+    kind: Literal["lpv_ekf"] = "lpv_ekf"
+    R: Spread | None = setting(
+        None,
+        "Sensor covariance R",
+        "Per sample: a number, a diagonal or a matrix.",
+        automatic="the scenario's, or 0.01 without noise",
+    )
+    P0: Spread | None = setting(
+        None,
+        "Initial covariance P₀",
+        "Over the states, then the weights of the vertices.",
+        automatic="100,000",
+        advanced=True,
+    )
+    drift: Spread = setting(
+        100.0,
+        "Drift of α",
+        "The variance that each weight gains in a sample. The published 100 follows a switch at once; "
+        "under noise, try 0.0001.",
+    )
+
+    def design(self, model: Model) -> Design:
+        plant = _MixedPlant(model)
+        n, vertices = model.states, len(plant.names)
+        if isinstance(self.Q, tuple) and len(self.Q) == plant.size:
+            noise = self.model_copy(update={"Q": None}).assumed_noise(model)
+            process = sized_covariance(self.Q, plant.size, "Q", "state and weight")
+        else:
+            noise, drift = (
+                self.assumed_noise(model),
+                sized_covariance(self.drift, vertices, "drift", "vertex"),
+            )
+            process = Covariance(block_diag(noise.process.matrix, drift.matrix))
+        is_quiet = self.R is None and model.noise.sensor.is_zero
+        sensor = model.noise.sensor.floored(_QUIET_SENSOR_VARIANCE) if is_quiet else noise.sensor
+        cross = None if noise.cross is None else np.pad(noise.cross, ((0, vertices), (0, 0)))
+
+        x0 = self.model_copy(update={"P0": None}).prior(model).mean
+        spread = _PRIOR_VARIANCE if self.P0 is None else self.P0
+        root = square_root(sized_covariance(spread, n + vertices, "P0", "state and weight").matrix)
+        return ProjectedDesign(
+            plant, NoiseModel(process, sensor, cross), Belief(np.append(x0, plant.guess), root)
+        )
+
+    def cost(self, model: Model, samples: int) -> Cost:
+        if model.polytope is None:
+            return super().cost(model, samples)
+        vertices, width = model.polytope.vertices, model.states + model.inputs
+        size = model.states + vertices
+        sampling = model.polytope.continuous * vertices * (3e-5 + 2e-8 * width**3)
+        seconds = 3e-4 + sampling + 1e-8 * size**2 * (size + model.sensors)
+        return Cost(samples * seconds, 32.0 * samples * size * (size + model.sensors), "Use fewer samples.")
+
+
+class _AtMix(NamedTuple):
+    """The plant at one mix. Values come with their Jacobians by z."""
+
+    polytope: Polytope
+    alpha: Array
+
+    def read(self, x: Array, u: Array, t: float) -> tuple[Array, Array]:
+        C = np.einsum("i,ipn->pn", self.alpha, self.polytope.C)
+        # As the weights sum to 1, only the differences between the Cᵢ say anything about them.
+        return C @ x, np.hstack([C, ((self.polytope.C - C) @ x).T])
+
+    def step(self, x: Array, u: Array, t: float) -> tuple[Array, Array]:
+        steps, n = steps_at(self.polytope, nudged(self.alpha)), len(x)
+        following, jacobian = steps @ np.concatenate([x, u]), np.eye(n + len(self.alpha))
+        jacobian[:n, :n], jacobian[:n, n:] = steps[0, :, :n].real, following.imag.T / NUDGE
+        return np.concatenate([following[0].real, self.alpha]), jacobian
+
+
+class _MixedPlant(JointPlant):
+    def __init__(self, model: Model) -> None:
+        self.model, self.polytope = model, polytope_of(model)
+        self.names, self.guess = weight_names(self.polytope), self.polytope.centre
+        self.size, self.start = model.states + len(self.names), self.around(self.guess)
+
+    def around(self, parameters: Array, known: Any = None) -> Any:
+        """The projection happens here, so the step starts from the simplex and carries that mix on."""
+        if known is not None and (known.alpha == parameters).all():
+            return known
+        return _AtMix(self.polytope, projected(parameters))
+
+
+class ProjectedDesign(ExtendedDesign):
+    def _output(self, *columns: Array) -> Output:
+        output = super()._output(*columns)
+        # That spread is of α before the projection, and usually far wider than the simplex.
+        del output["parameters_std"]
+        return output | {"parameters": projected(output["parameters"])}
+
+    def report(self, last: Output) -> Report:
+        polytope = polytope_of(self.plant.model)
+        if "covariance" not in last:
+            return Report(conditions=[observability(polytope)])
+        system, n = polytope.at(last["parameters"]), self.plant.model.states
+        noise = NoiseModel(Covariance(self.noise.process.matrix[:n, :n]), self.noise.sensor)
+        report = gain_report(system.A, system.C, noise, last["covariance"], observability(polytope))
+        return replace(
+            report, remark="The gain changes at every sample. This is for x, with α̂ held as it ended."
+        )
+
+    def assess(self, output: Output, readings: Readings, truth: Hindsight) -> Assessment:
+        return assessed_mix(output["parameters"], truth)
