@@ -44,18 +44,13 @@ def reached(
     return peaks, ""
 
 
-def metrics(
-    peaks: Bounds, bounds: Bounds, breach: str, output: Output, truth: Hindsight
-) -> dict[str, Metric]:
+def metrics(peaks: Bounds, breach: str, output: Output, truth: Hindsight) -> dict[str, Metric]:
     share = np.linalg.norm(output["x"] - truth.x, axis=1) / output["error_bound"]
-    figures = {
-        "within_bounds": Metric(
-            float(not breach), "Within its bounds", breach or "1: the run kept to every bound assumed."
-        ),
+    sizes = ", ".join(f"{name} {peak:.3g}" for name, peak in zip(_NAMES, peaks, strict=True))
+    verdict = breach or "The run kept to every bound assumed."
+    return {
+        "within_bounds": Metric(float(not breach), "Within its bounds", f"{verdict} Peaks: {sizes}."),
         "bound_share": Metric(
             _peak(share[:, None]), "Error / bound", "At its largest. At most 1 while the assumptions hold."
         ),
     }
-    for key, name, peak, bound in zip(Bounds._fields[:3], _NAMES, peaks, bounds, strict=False):
-        figures[f"peak_{key}"] = Metric(peak, f"Peak {name}", f"The bound assumes at most {bound:.3g}.")
-    return figures
