@@ -110,7 +110,9 @@ class Model:
     def beyond_linear(self, *, injects: bool = False) -> str:
         """What a method built on `linear` leaves out. One that `injects` adds the spring forces."""
         if self.polytope:
-            return "It uses one fixed model, the even mix of the vertices, and ignores how the true mix varies."
+            return (
+                "It uses one fixed model, the even mix of the vertices, and ignores how the true mix varies."
+            )
         if self.is_linear or (injects and self.springs and self.sensors >= self.group_size):
             return ""
         return "It knows only the linear part of this plant."

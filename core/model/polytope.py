@@ -29,7 +29,7 @@ class Polytope:
     def centre(self) -> Array:
         return np.full(self.vertices, 1 / self.vertices)
 
-    @property
+    @cached_property
     def shares_readout(self) -> bool:
         """Whether every vertex has the same C."""
         return bool((self.C[0] == self.C).all())

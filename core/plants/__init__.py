@@ -2,8 +2,19 @@
 
 from core.plants.base import Plant
 from core.plants.lpv import Lpv
+from core.plants.lpv_chain import LpvChain
+from core.plants.lpv_random import RandomLpv
 from core.plants.mass_spring_damper import MassSpringDamper
 from core.plants.nonlinear import Nonlinear
+from core.plants.pneumatic_muscle import PneumaticMuscle
 from core.plants.state_space import StateSpace
 
-PLANTS: tuple[type[Plant], ...] = (MassSpringDamper, StateSpace, Lpv, Nonlinear)
+PLANTS: tuple[type[Plant], ...] = (
+    MassSpringDamper,
+    StateSpace,
+    Lpv,
+    RandomLpv,
+    LpvChain,
+    Nonlinear,
+    PneumaticMuscle,
+)

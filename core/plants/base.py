@@ -56,7 +56,7 @@ class Plant(Spec):
         """How the plant really moves, with whatever estimators are not told."""
         return model.dynamics
 
-    def as_known(self) -> Self:
+    def as_known(self) -> "Plant":
         """Without what estimators are not told."""
         return self.model_copy(update={"x0": None})
 

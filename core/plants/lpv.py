@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from dataclasses import replace
-from typing import Literal, Self
+from typing import Literal
 
 import numpy as np
 from pydantic import field_validator
@@ -19,6 +19,7 @@ from core.plants.lpv_motion import ScheduledDynamics
 MOST_VERTICES = 32
 # Lets 0.333, 0.333, 0.333 stand for thirds.
 _ROUNDING = 2e-3
+_ANY_DT = 1e-12
 
 
 class Mix(Spec):
@@ -46,7 +47,10 @@ class PolytopicPlant(Plant):
         "switched", "Between mixes", "Switched jumps at each start; smooth glides from one mix to the next."
     )
     schedule: tuple[Mix, ...] = setting(
-        (), "Schedule", "The true mix over time, hidden from estimators. Empty: equal weights.", max_length=500
+        (),
+        "Schedule",
+        "The true mix over time, hidden from estimators. Empty: equal weights.",
+        max_length=500,
     )
 
     @abstractmethod
@@ -62,8 +66,26 @@ class PolytopicPlant(Plant):
         assert model.polytope is not None
         return self._scheduled(model.polytope)
 
-    def as_known(self) -> Self:
+    def as_known(self) -> Plant:
         return super().as_known().model_copy(update={"schedule": (), "transition": "switched"})
+
+    def typed(self) -> "Lpv":
+        """The same plant with its vertices written out."""
+        # The vertices are given in the plant's own time, so any dt will do.
+        model = self.model(_ANY_DT)
+        polytope = model.polytope
+        assert polytope is not None
+        given = {name: getattr(self, name) for name in self.model_fields_set & {"schedule", "transition"}}
+        for noun, labels in zip(("state", "input", "sensor"), model.labels, strict=True):
+            if labels:
+                given[f"{noun}_names"] = [label.name for label in labels]
+            if any(label.unit for label in labels):
+                given[f"{noun}_units"] = [label.unit for label in labels]
+        for name, stack in (("A", polytope.A), ("B", polytope.B), ("C", polytope.C)):
+            if stack.size:
+                given[name] = (stack[0] if name != "A" and (stack == stack[0]).all() else stack).tolist()
+        time = "continuous" if polytope.continuous else "discrete"
+        return Lpv.model_validate(given | {"time": time, "x0": self.initial_state(model)})
 
     def _scheduled(self, polytope: Polytope) -> ScheduledDynamics:
         starts, alphas = [mix.start for mix in self.schedule], []

@@ -20,7 +20,8 @@ def method_cost(method: Method, model: Model, samples: int) -> Cost:
 
 def plant_cost(scenario: Scenario, model: Model, samples: int) -> Cost:
     width = model.states + model.inputs + model.sensors
-    per_sample = 1e-6 + 2e-8 * width + (0 if model.is_linear or scenario.recording else 3e-4)
+    stepping = 1e-4 if model.polytope else 3e-4
+    per_sample = 1e-6 + 2e-8 * width + (0 if model.is_linear or scenario.recording else stepping)
     if scenario.controller:
         per_sample += 1e-3 if scenario.controller.estimator else 5e-5
     cost = Cost(samples * per_sample, 48.0 * samples * width)

@@ -15,6 +15,7 @@ from core.estimators.hindsight import Assessment
 from core.estimators.kalman.kalman import Kalman
 from core.estimators.poles import blindness
 from core.estimators.report import Report, Unmet
+from core.plants.lpv_checks import polytope_notes
 from core.running.consistency import consistency
 from core.running.designing import Designed, Designer
 from core.running.driving import Drive, drive, report
@@ -86,7 +87,8 @@ class _Run:
                     detectors[method.title] = DetectorResult(status="inapplicable", **refusal)
         self._progress(1.0)
         loop = (instability(self.model), loop_harm(self.trace, self.calm))
-        notes = (self._plant_escape(), *loop, self.trace.note, blindness(self.model))
+        hidden = (blindness(self.model), *polytope_notes(self.model.polytope))
+        notes = (self._plant_escape(), *loop, self.trace.note, *hidden)
         return Result(
             self.scenario, self.model, self.trace, estimators, detectors, tuple(filter(None, notes))
         )

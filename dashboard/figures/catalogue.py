@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from dashboard.figures import beliefs, detection, selection, signals
+from dashboard.figures import beliefs, detection, polytope, selection, signals
 from dashboard.figures.timeline import Timeline
 
 _MAKERS = (
@@ -16,6 +16,8 @@ _MAKERS = (
     beliefs.parameters,
     beliefs.recovered_attacks,
     beliefs.output_errors,
+    polytope.mix,
+    polytope.poles,
     beliefs.energy,
     detection.alarm_timeline,
     detection.statistics,

@@ -13,6 +13,7 @@ from dashboard.forms.text import as_text, poles_text
 _NARROW = ("number", "whole number", "number or list", "channels", "covariance", "fraction or `random`")
 _MULTILINE = ("matrix", "named values", "list of formulas")
 _MOST_ROWS = 8
+_COLUMNS = 34
 
 
 def field(setting: Setting, value: Any, path: str, suggestions: list[str] | None = None) -> Component:
@@ -29,8 +30,8 @@ def field(setting: Setting, value: Any, path: str, suggestions: list[str] | None
     text = poles_text(value) if setting.shape == "list of poles" else as_text(value, lines=is_multiline)
     common: dict[str, Any] = {"id": identity, "value": text, "placeholder": setting.automatic, "size": "sm"}
     if setting.shape in _MULTILINE:
-        # A long formula brings a scroll bar, which takes up a row.
-        spare = setting.shape == "list of formulas"
+        # A long line brings a scroll bar, which takes up a row.
+        spare = setting.shape == "list of formulas" or max(map(len, text.split("\n"))) > _COLUMNS
         rows = min(max(text.count("\n") + 1 + spare, 2), _MOST_ROWS)
         control = dbc.Textarea(rows=rows, wrap="off", spellcheck=False, class_name="code", **common)
     elif is_multiline:

@@ -10,9 +10,12 @@ from dash.development.base_component import Component
 from core.declare.fields import Setting, has_kind, settings_of, summary_of
 from core.declare.spec import Spec
 from core.errors import join_path
+from core.plants.lpv import Lpv, PolytopicPlant
 from dashboard.forms.controls import button, data, element_id, labelled, select, swatch
 from dashboard.forms.fields import field
 from dashboard.forms.text import as_text
+from dashboard.forms.vertices import vertex_cards, write_out_button
+from dashboard.services.vertices import MATRICES
 
 
 @dataclass(frozen=True)
@@ -58,7 +61,10 @@ class Form:
         cls = setting.class_of(table)
         if value is None and setting.default is None and not has_kind(setting.kinds[0]):
             return [self.adder(setting, path)]
-        parts = self.settings(settings_of(cls).values(), table, path) if cls else []
+        if cls and issubclass(cls, PolytopicPlant):
+            parts = self._polytopic(cls, table, path)
+        else:
+            parts = self.settings(settings_of(cls).values(), table, path) if cls else []
         if len(setting.kinds) == 1:
             return parts
         identity = element_id("field", f"{path}.kind")
@@ -67,6 +73,13 @@ class Form:
         marks = data(path=f"{path}.kind", help=summary_of(cls) if cls else setting.help, edit=edit)
         title = "Kind" if path == "plant" else setting.title
         return [labelled(title, identity, control, look="wide", **marks), *parts]
+
+    def _polytopic(self, cls: type[Spec], table: dict[str, Any], path: str) -> list[Component]:
+        """First what makes the vertices, then the schedule and what all plants have."""
+        common = settings_of(PolytopicPlant)
+        own = [each for name, each in settings_of(cls).items() if name not in (*common, *MATRICES)]
+        vertices = vertex_cards(self, table) if cls is Lpv else write_out_button()
+        return [*self.settings(own, table, path), vertices, *self.settings(common.values(), table, path)]
 
     def entries(self, setting: Setting, value: Any, path: str) -> list[Component]:
         entries = enumerate(value, 1) if isinstance(value, list) else ()

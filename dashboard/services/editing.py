@@ -10,8 +10,12 @@ from core.declare.fields import Setting, has_kind
 from core.declare.spec import Spec
 from core.errors import ScenarioError, shown
 from dashboard.services.drafts import Draft, locate, method_name, tables
+from dashboard.services.vertices import VERTEX_EDITS, fit_schedule, next_mix, vertex_count
 
 _REFERENCE = re.compile(r"(?P<file>.+\.(?:mat|npz|npy|csv|tsv|txt|xlsx))(?: *: *(?P<variable>.*))?", re.I)
+
+_MATRIX_SHAPES = ("matrix", "list of matrices")
+_SETS_VERTEX_COUNT = ("plant.vertices", "plant.varies")
 
 
 class Edit(BaseModel):
@@ -38,13 +42,18 @@ def type_text(draft: Draft, edit: Edit) -> Outcome:
     is_method_name = edit.path.startswith("estimators.") and key == "name"
     old_name = method_name(holder) if is_method_name else ""
     is_blank = isinstance(edit.value, str) and not edit.value.strip()
-    if is_blank and not setting.required and setting.default in (None, (), {}, ""):
+    if (
+        is_blank
+        and isinstance(holder, dict)
+        and not setting.required
+        and setting.default in (None, (), {}, "")
+    ):
         holder.pop(key, None)
     else:
-        holder[key] = _as_reference(edit.value) if setting.shape == "matrix" else edit.value
+        holder[key] = _as_reference(edit.value) if setting.shape in _MATRIX_SHAPES else edit.value
     if is_method_name:
         _follow_rename(draft.document, old_name, method_name(holder))
-    return Outcome(rebuild=False)
+    return Outcome(rebuild=edit.path in _SETS_VERTEX_COUNT and fit_schedule(draft))
 
 
 def _as_reference(text: Any) -> Any:
@@ -72,7 +81,7 @@ def change_kind(draft: Draft, edit: Edit) -> Outcome:
 
 def add(draft: Draft, edit: Edit) -> Outcome:
     holder, key, setting = locate(draft.document, edit.path)
-    table = _starter(setting, edit.value)
+    table = next_mix(draft) if edit.path == "plant.schedule" else _starter(setting, edit.value)
     if not setting.many:
         holder[key] = table
         return Outcome(unfold=[edit.path])
@@ -90,6 +99,13 @@ def remove(draft: Draft, edit: Edit) -> Outcome:
     if place.setting.name == "estimators" and isinstance(removed, dict):
         _follow_rename(draft.document, method_name(removed), None)
     return Outcome()
+
+
+def change_vertices(draft: Draft, edit: Edit) -> Outcome:
+    plant = locate(draft.document, "plant.A").holder
+    VERTEX_EDITS[edit.do](plant, edit.value)
+    count = vertex_count(plant)
+    return Outcome(unfold=[f"vertex.{count}"] if edit.do == "add vertex" else [])
 
 
 def _starter(setting: Setting, kind: Any) -> dict[str, Any]:

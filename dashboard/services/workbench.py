@@ -19,6 +19,7 @@ from dashboard.services.jobs import Caps, Jobs
 from dashboard.services.opening import file_draft, open_files, preset_draft, replace_with
 from dashboard.services.runs import Runs
 from dashboard.services.uploads import Uploads
+from dashboard.services.vertices import VERTEX_EDITS, written_out
 
 _FORM_EDITS = {
     "type": editing.type_text,
@@ -26,6 +27,7 @@ _FORM_EDITS = {
     "kind": editing.change_kind,
     "add": editing.add,
     "remove": editing.remove,
+    **dict.fromkeys(VERTEX_EDITS, editing.change_vertices),
 }
 _FILES = TypeAdapter(dict[str, str])
 
@@ -66,6 +68,9 @@ class Workbench:
             return _FORM_EDITS[edit.do](draft, edit)
         if edit.do == "click":
             return toggle_attack(draft, self.scenario(draft), Click.model_validate(value))
+        if edit.do == "write out":
+            draft.document["plant"] = written_out(self.scenario(draft))
+            return Outcome(unfold=["vertex.1"])
         if edit.do == "cell":
             return open_cell(draft, Cell.model_validate(value))
         if edit.do == "preset":
