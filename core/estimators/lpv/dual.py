@@ -73,7 +73,7 @@ class DualEstimation(Estimator):
         if model.polytope is None:
             return base
         vertices = model.polytope.vertices
-        step = 1e-4 + 1e-4 * model.polytope.continuous + 2e-6 * vertices * model.states**2
+        step = 2e-4 + 1e-4 * model.polytope.continuous + 2e-6 * vertices * model.states**2
         step += 1e-9 * size**2 * (GUARD_POINTS + model.sensors)
         return Cost(samples * step, base.bytes + 24.0 * samples * vertices, "Use fewer samples or sensors.")
 

@@ -58,7 +58,7 @@ class LpvEkf(GaussianSettings, Estimator):
         100.0,
         "Drift of α",
         "The variance that each weight gains in a sample. The published 100 follows a switch at once; "
-        "under noise, try 0.0001.",
+        "under noise, try 0.01.",
     )
 
     def design(self, model: Model) -> Design:

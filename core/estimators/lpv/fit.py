@@ -8,7 +8,8 @@ from core.numerics.simplex_grid import finest_divisions, lattice
 
 GUARD_POINTS = 300
 _RESTART_EVERY = 16
-_MOST_STEPS = 30
+# A warm descent goes on at the next sample, so it may stop early.
+_WARM_STEPS, _COLD_STEPS = 5, 20
 _MOST_RETREATS = 6
 _LEAST_GAIN = 1e-4
 # Costs are scaled so that the worst point of the grid has 1. These three are on that scale.
@@ -42,21 +43,23 @@ class SimplexFit:
         problem = _Step(roots.shape[1], len(alpha))
         for k, root in enumerate(roots):
             if informed[k]:
-                alpha, tangent, cost = self._descended(problem, root, alpha, tangent)
+                alpha, tangent, cost = self._descended(problem, root, alpha, tangent, _WARM_STEPS)
                 if cost > _TIE and (least[k] < cost or (done + k) % _RESTART_EVERY == 0):
                     start = self._grid[best[k]]
-                    rival = self._descended(problem, root, start, self._coefficients.tangent(start))
+                    rival = self._descended(
+                        problem, root, start, self._coefficients.tangent(start), _COLD_STEPS
+                    )
                     if rival[2] < (1 - _LEAST_GAIN) * cost - _TIE:
                         alpha, tangent, _ = rival
             found[k] = alpha
         return found
 
     def _descended(
-        self, step: "_Step", root: Array, alpha: Array, tangent: Array
+        self, step: "_Step", root: Array, alpha: Array, tangent: Array, steps: int
     ) -> tuple[Array, Array, float]:
         errors = root.dot(tangent)
         residual = errors.dot(alpha)
-        for _ in range(_MOST_STEPS):
+        for _ in range(steps):
             target = step.best(errors, alpha)
             cost, foreseen = _squared(residual), errors.dot(target)
             if cost - _squared(foreseen) <= _LEAST_GAIN * cost + _NEGLIGIBLE:

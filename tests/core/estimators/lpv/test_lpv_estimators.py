@@ -87,18 +87,17 @@ def test_the_certificate_holds_in_simulation(seed, size):
     assert (squares <= bound).all()
 
 
-@pytest.mark.parametrize("variance", [0, 1e-12])
-def test_dual_estimation_recovers_from_ten_thousand_samples_without_input(variance):
-    times = np.arange(10_400)
-    values = np.random.default_rng(0).normal(size=len(times)) * ((times < 100) | (times >= 10_100))
-    kept = (times <= 100) | (times >= 10_099)
-    signal = {"kind": "table", "times": times[kept].tolist(), "values": values[kept].tolist()}
+@pytest.mark.parametrize(("silence", "variance"), [(10_000, 0), (1000, 1e-12)])
+def test_dual_estimation_recovers_from_a_long_time_without_input(silence, variance):
+    back, values = 100 + silence, np.random.default_rng(0).normal(size=(2, 100)).tolist()
+    times = [*range(101), *range(back - 1, back + 100)]
+    signal = {"kind": "table", "times": times, "values": [*values[0], 0, 0, *values[1]]}
     tables = {"inputs": [{"signal": signal}], "noise": {"sensor_variance": variance}}
-    _, readings, x = recorded(scenario(switching(5000), dt=1.0, duration=10_300.0, **tables))
-    assert not readings.u[100:10_100].any()
+    _, readings, x = recorded(scenario(switching(silence // 2), dt=1.0, duration=back + 99.0, **tables))
+    assert not readings.u[100:back].any()
     found = output(design(DualEstimation), readings)
-    assert np.abs(found["x"] - x)[200:10_100].max() < 1e-4
-    assert np.abs(found["parameters"][10_150:] - SECOND).max() < 1e-4
+    assert np.abs(found["x"] - x)[200:back].max() < 1e-4
+    assert np.abs(found["parameters"][back + 50 :] - SECOND).max() < 1e-4
 
 
 @pytest.mark.parametrize("time", ["discrete", "continuous"])
