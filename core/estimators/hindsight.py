@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from core.estimators.guarantee import Guarantee
 from core.model import Model
 from core.numerics.arrays import Array
 
@@ -42,3 +43,5 @@ class Assessment:
     """By their key in the summary."""
     evidence: Mapping[str, Array] = field(default_factory=dict)
     """`true_KEY` is what the evidence KEY should have been."""
+    guarantee: Guarantee | None = None
+    """From a method whose assumptions are about the sizes of signals."""

@@ -56,6 +56,11 @@ class Plant(Spec):
         """How the plant really moves, with whatever estimators are not told."""
         return model.dynamics
 
+    @property
+    def model_error(self) -> str:
+        """How the true plant departs from its model, in a way that no estimator allows for."""
+        return ""
+
     def as_known(self) -> "Plant":
         """Without what estimators are not told."""
         return self.model_copy(update={"x0": None})

@@ -183,6 +183,10 @@ class PneumaticMuscle(Plant):
     def true_dynamics(self, model: Model) -> Dynamics:
         return MuscleFlow(self.epsilon, self.coefficients(), model.dt, self.output_mismatch)
 
+    @property
+    def model_error(self) -> str:
+        return "The sensor departs from its model by ΔC." if self.output_mismatch else ""
+
     def as_known(self) -> Plant:
         return super().as_known().model_copy(update={"output_mismatch": 0.0})
 

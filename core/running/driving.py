@@ -8,6 +8,7 @@ import numpy as np
 
 from core.errors import Breakdown
 from core.estimators.base import Design, Output, Readings
+from core.estimators.hindsight import Assessment
 from core.estimators.report import Report
 from core.numerics.arrays import chunks, first_escape
 
@@ -20,6 +21,7 @@ class Drive(NamedTuple):
     """Full length. From the failure on, numbers are NaN, indices −1 and flags false."""
     valid: int
     reason: str
+    assessed: Assessment = Assessment()
 
 
 def drive(design: Design, readings: Readings, block: int, progress: Callable[[float], None]) -> Drive:

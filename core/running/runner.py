@@ -15,7 +15,7 @@ from core.estimators.hindsight import Assessment
 from core.estimators.kalman.kalman import Kalman
 from core.estimators.poles import blindness
 from core.estimators.report import Report, Unmet
-from core.plants.lpv_checks import polytope_notes
+from core.model.polytope_checks import polytope_notes
 from core.running.consistency import consistency
 from core.running.designing import Designed, Designer
 from core.running.driving import Drive, drive, report
@@ -141,7 +141,7 @@ class _Run:
             if failure or "alarm" in driven.output
             else consistency(driven.output, readings.y, self.trace.x)
         )
-        return driven, {
+        return driven._replace(assessed=assessed), {
             "status": "diverged" if failure else "ok",
             "message": failure or designed.design.note,
             "seconds": seconds,
@@ -157,7 +157,7 @@ class _Run:
         situation = situation_of(self.scenario, self.model, self.trace)
         if wrong := wrong_beliefs(estimator, self.model):
             situation = replace(situation, model_error=wrong)
-        guaranteed, why = designed.design.guarantee(situation)
+        guaranteed, why = driven.assessed.guarantee or designed.design.guarantee(situation)
         scores: dict[str, Any] = {"verdict": "diverged"}
         if common["status"] == "ok":
             calm_truth = self.calm.x if self.calm else None

@@ -34,7 +34,9 @@ def situation_of(scenario: Scenario, model: Model, trace: Trace) -> Situation:
         disturbed_sensors=_disturbed(active, "sensors", model),
         disturbed_states=bool(_disturbed(active, "states", model)),
         noisy=not model.noise.is_silent,
-        model_error="A real plant never quite follows its model." if scenario.recording else "",
+        model_error="A real plant never quite follows its model."
+        if scenario.recording
+        else scenario.plant.model_error,
     )
 
 

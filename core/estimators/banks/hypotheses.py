@@ -37,7 +37,7 @@ class Hypotheses:
     @property
     def names(self) -> list[str]:
         return [
-            ", ".join(f"{name} = {value:.6g}" for name, value in zip(self.parameters, row, strict=True))
+            ", ".join(_stated(name, value) for name, value in zip(self.parameters, row, strict=True))
             for row in self.values
         ]
 
@@ -48,6 +48,11 @@ class Hypotheses:
         return len({b"".join(each.tobytes() for each in row) for row in zip(*matrices, strict=True)}) < len(
             self
         )
+
+
+def _stated(name: str, value: float) -> str:
+    """The weights of a mix are simple fractions, and there are many to a label."""
+    return f"{name}={value:.2g}" if name.startswith("α") else f"{name} = {value:.6g}"
 
 
 def grid_size(grid: Grid) -> int:

@@ -31,7 +31,8 @@ from core.numerics.arrays import Array, square_root
 from core.numerics.covariance import Covariance
 from core.numerics.simplex_grid import projected
 
-_PRIOR_VARIANCE = 1e5
+# Drift and prior variance. One short sample of a continuous plant says little about its mix.
+_PUBLISHED, _GENTLE = (100.0, 1e5), (1e-4, 1.0)
 _QUIET_SENSOR_VARIANCE = 0.01
 
 
@@ -51,26 +52,30 @@ class LpvEkf(GaussianSettings, Estimator):
         None,
         "Initial covariance P₀",
         "Over the states, then the weights of the vertices.",
-        automatic="100,000",
+        automatic="100,000, or 1 in continuous time",
         advanced=True,
     )
-    drift: Spread = setting(
-        100.0,
+    drift: Spread | None = setting(
+        None,
         "Drift of α",
         "The variance that each weight gains in a sample. The published 100 follows a switch at once; "
         "under noise, try 0.01.",
+        automatic="100, or 0.0001 in continuous time",
     )
 
     def design(self, model: Model) -> Design:
         plant = _MixedPlant(model)
         n, vertices = model.states, len(plant.names)
+        usual_drift, usual_prior = _GENTLE if model.continuous else _PUBLISHED
         if isinstance(self.Q, tuple) and len(self.Q) == plant.size:
             noise = self.model_copy(update={"Q": None}).assumed_noise(model)
             process = sized_covariance(self.Q, plant.size, "Q", "state and weight")
         else:
             noise, drift = (
                 self.assumed_noise(model),
-                sized_covariance(self.drift, vertices, "drift", "vertex"),
+                sized_covariance(
+                    usual_drift if self.drift is None else self.drift, vertices, "drift", "vertex"
+                ),
             )
             process = Covariance(block_diag(noise.process.matrix, drift.matrix))
         is_quiet = self.R is None and model.noise.sensor.is_zero
@@ -78,7 +83,7 @@ class LpvEkf(GaussianSettings, Estimator):
         cross = None if noise.cross is None else np.pad(noise.cross, ((0, vertices), (0, 0)))
 
         x0 = self.model_copy(update={"P0": None}).prior(model).mean
-        spread = _PRIOR_VARIANCE if self.P0 is None else self.P0
+        spread = usual_prior if self.P0 is None else self.P0
         root = square_root(sized_covariance(spread, n + vertices, "P0", "state and weight").matrix)
         return ProjectedDesign(
             plant, NoiseModel(process, sensor, cross), Belief(np.append(x0, plant.guess), root)

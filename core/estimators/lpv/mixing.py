@@ -7,8 +7,8 @@ from core.errors import Inapplicable
 from core.estimators.hindsight import Assessment, Hindsight, Metric
 from core.estimators.report import Condition
 from core.model import Model, Polytope
+from core.model.polytope_checks import unobservable_mix
 from core.numerics.arrays import Array, rms
-from core.numerics.observability import is_observable
 
 NUDGE = 1e-30
 """f(α + i NUDGE eⱼ) has the value as its real part and, free of cancellation, the slope as its imaginary."""
@@ -41,10 +41,12 @@ def steps_at(polytope: Polytope, mixes: Array) -> Array:
 
 
 def observability(polytope: Polytope) -> Condition:
-    mixes = np.vstack([np.eye(polytope.vertices), polytope.spread_of_mixes(20)])
-    hidden = sum(not is_observable(each.A, each.C) for each in map(polytope.mixed, mixes))
-    detail = f"{hidden} of {len(mixes)} mixes tried are not. Add a sensor." if hidden else ""
-    return Condition(not hidden, "The mixes are observable.", detail or f"Tried at {len(mixes)} mixes.")
+    blind = unobservable_mix(polytope)
+    if blind is None:
+        return Condition(True, "The mixes are observable.", "The vertices, centre and edges were searched.")
+    return Condition(
+        False, "The mixes are observable.", f"Not at α = {np.round(blind, 3).tolist()}; near it, α̂ may stray."
+    )
 
 
 def assessed_mix(found: Array, truth: Hindsight) -> Assessment:

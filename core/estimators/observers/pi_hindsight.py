@@ -3,7 +3,8 @@
 import numpy as np
 
 from core.estimators.base import Output, Readings
-from core.estimators.hindsight import Hindsight, Metric
+from core.estimators.guarantee import judged
+from core.estimators.hindsight import Assessment, Hindsight, Metric
 from core.estimators.observers.pi_ellipsoid import Bounds, ErrorEquation
 from core.model import Model
 from core.numerics.arrays import Array
@@ -44,13 +45,16 @@ def reached(
     return peaks, ""
 
 
-def metrics(peaks: Bounds, breach: str, output: Output, truth: Hindsight) -> dict[str, Metric]:
+def assessment(peaks: Bounds, breach: str, output: Output, truth: Hindsight) -> Assessment:
     share = np.linalg.norm(output["x"] - truth.x, axis=1) / output["error_bound"]
-    sizes = ", ".join(f"{name} {peak:.3g}" for name, peak in zip(_NAMES, peaks, strict=True))
-    verdict = breach or "The run kept to every bound assumed."
-    return {
-        "within_bounds": Metric(float(not breach), "Within its bounds", f"{verdict} Peaks: {sizes}."),
-        "bound_share": Metric(
-            _peak(share[:, None]), "Error / bound", "At its largest. At most 1 while the assumptions hold."
-        ),
-    }
+    sizes = ", ".join(
+        f"{name} {peak:.3g}" for name, peak in zip(_NAMES, peaks, strict=True) if peak > _ROUNDING
+    )
+    meaning = f"At its largest. At most 1 while the assumptions hold. Peaks in this run: {sizes or 'none'}."
+    promise = (
+        f"The run kept to every bound assumed, so the error settles under {output['error_bound'][-1]:.3g}."
+    )
+    return Assessment(
+        {"bound_share": Metric(_peak(share[:, None]), "error / bound", meaning)},
+        guarantee=judged(breach, promise),
+    )

@@ -210,7 +210,7 @@ class PiDesign(Design):
         if self.bound is None:
             return Assessment()
         peaks, breach = pi_hindsight.reached(self.equation, self.model, output, readings, truth)
-        return Assessment(pi_hindsight.metrics(peaks, breach, output, truth))
+        return pi_hindsight.assessment(peaks, breach, output, truth)
 
     def report(self, last: Output) -> Report:
         poles, certificate = np.linalg.eigvals(self.observer.transition), None

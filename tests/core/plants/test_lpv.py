@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 
 import core
-from core.plants.lpv_checks import identifiable_weights, polytope_notes, unobservable_mix
+from core.model.polytope_checks import identifiable_weights, polytope_notes, unobservable_mix
 from tests.support import chain, document, refusal, run, scenario
 
 A = [[[0.5, 0.4], [-0.3, 0.2]], [[-0.2, 0.6], [0.1, 0.7]]]

@@ -29,7 +29,7 @@ def outcome(design, case):
     model = case.nominal_model()
     trace = simulate(case, model, lambda share: None)
     output, _ = design.advance(design.start(), trace.readings(model))
-    return output, trace, design.assess(output, trace.readings(model), trace.hindsight(model)).metrics
+    return output, trace, design.assess(output, trace.readings(model), trace.hindsight(model))
 
 
 def late_rms(error):
@@ -46,11 +46,11 @@ def late_rms(error):
 )
 def test_published_gains_give_the_reference_poles_and_errors(number, pole, errors):
     design = case_design(number, 0)
-    output, trace, metrics = outcome(design, core.load(f"muscle_case_{number}"))
+    output, trace, assessed = outcome(design, core.load(f"muscle_case_{number}"))
     assert np.abs(np.log(design.report({}).poles) / 0.01 - pole).min() < 1e-4
     assert late_rms(output["x"] - trace.x) == pytest.approx(errors, rel=0.02)
-    assert metrics["within_bounds"].value == 1
-    assert metrics["bound_share"].value < 1
+    assert assessed.guarantee.holds is True
+    assert assessed.metrics["bound_share"].value < 1
 
 
 def test_the_shared_scenario_gives_its_stated_errors():
@@ -62,10 +62,10 @@ def test_the_shared_scenario_gives_its_stated_errors():
 
 def test_designed_gains_reach_the_reference_accuracy_and_bound():
     design = pickle.loads(pickle.dumps(case_design(1, 1)))
-    output, trace, metrics = outcome(design, core.load("muscle_case_1"))
+    output, trace, assessed = outcome(design, core.load("muscle_case_1"))
     assert (late_rms(output["x"] - trace.x) < (0.001, 0.005)).all()
     assert design.ellipsoid.radius <= 0.072
-    assert metrics["bound_share"].value < 1
+    assert assessed.metrics["bound_share"].value < 1
     report = design.report({})
     assert np.abs(np.log(report.poles.astype(complex)) / 0.01).max() <= 50
     assert report.certificate.margin > 0
@@ -124,9 +124,11 @@ def test_the_bound_holds_under_extreme_signals(setup, angle, omega, phase, drive
     ],
 )
 def test_a_run_beyond_the_bounds_is_reported(tables, words):
-    *_, metrics = outcome(case_design(1, 1), scenario(MUSCLE | {"x0": [0, 0]}, dt=0.01, duration=1, **tables))
-    assert metrics["within_bounds"].value == 0
-    assert words in metrics["within_bounds"].meaning
+    *_, assessed = outcome(
+        case_design(1, 1), scenario(MUSCLE | {"x0": [0, 0]}, dt=0.01, duration=1, **tables)
+    )
+    assert assessed.guarantee.holds is False
+    assert words in assessed.guarantee.reason
 
 
 @pytest.mark.parametrize(

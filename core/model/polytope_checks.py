@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from core.errors import counted, listed
-from core.model import Polytope
+from core.model.polytope import Polytope
 from core.numerics.arrays import Array
 from core.numerics.observability import centred, is_observable
 
