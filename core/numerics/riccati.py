@@ -10,6 +10,8 @@ from core.numerics.observability import STABLE_RADIUS, observable_basis, row_bas
 from core.numerics.placement import PlacementError
 
 _LARGEST_GAIN = 1e3
+# Else a plant that barely drifts would get an observer that barely converges.
+_LEAST_RATE = 0.03
 
 
 def steady_covariance(A: Array, C: Array, Q: Array, R: Array) -> Array:
@@ -32,7 +34,7 @@ def natural_rate(A: Array) -> float:
     modes = np.linalg.eigvals(A).astype(complex)
     rates = np.abs(np.log(modes[np.abs(modes) > 1e-9]))
     moving = rates[rates > 1e-6]
-    return float(min(np.median(moving), 0.3)) if len(moving) else 0.1
+    return float(np.clip(np.median(moving), _LEAST_RATE, 0.3)) if len(moving) else 0.1
 
 
 def brisk_gain(A: Array, C: Array) -> Array:

@@ -52,16 +52,14 @@ def verdicts(result: Result, in_design_panel: str = "") -> list[Component]:
                     ["Leads at the end: ", html.B(leader), f" (p = {probability:.3f})"], className="leader"
                 ),
             )
-        if method.message and method.message not in result.notes:
+        if method.message not in " ".join([*result.notes, getattr(method, "guarantee", "")]):
             body.append(html.P(method.message, className="remark"))
         tone, symbol = _MARKS[verdict]
         badge = html.Span([icon(symbol), verdict], className=f"verdict-badge {tone}")
         head = html.Header([swatch(position), html.H2(name, title=name), badge])
         if method.report.gains or method.report.conditions:
             marks = data(action="design", name=name) | aria(expanded=str(name == in_design_panel).lower())
-            head.children.insert(
-                2, html.Button("Design", className="tool small", id=f"design-{position}", **marks)
-            )
+            body.append(html.Button("Design", className="tool small", id=f"design-{position}", **marks))
         cards.append(
             html.Article([head, *body], className=f"verdict {tone}", **data(name=name, verdict=verdict))
         )

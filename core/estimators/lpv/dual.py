@@ -14,7 +14,7 @@ from core.estimators.hindsight import Assessment, Hindsight
 from core.estimators.lpv.coefficients import Coefficients
 from core.estimators.lpv.fit import GUARD_POINTS, SimplexFit
 from core.estimators.lpv.iss_gains import IssGains, iss_gains
-from core.estimators.lpv.mixing import assessed_mix, observability, polytope_of, steps_at, weight_names
+from core.estimators.lpv.mixing import assessed_mix, polytope_of, steps_at, weight_names
 from core.estimators.lpv.regression import Regression
 from core.estimators.report import Certificate, Condition, Report, require
 from core.model import Model, Polytope
@@ -103,7 +103,6 @@ class DualDesign(Design):
         self._conditions = [
             *met,
             Condition(True, _HAS_GAINS, f"The least ζ is {gains.zeta:.4g}."),
-            observability(polytope),
             Condition(
                 rank >= free,
                 "Neighbouring mixes respond differently.",

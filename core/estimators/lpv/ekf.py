@@ -31,7 +31,7 @@ from core.numerics.arrays import Array, square_root
 from core.numerics.covariance import Covariance
 from core.numerics.simplex_grid import projected
 
-# Drift and prior variance. One short sample of a continuous plant says little about its mix.
+# Drift and prior variance. One noisy sample of a continuous plant says little about its mix.
 _PUBLISHED, _GENTLE = (100.0, 1e5), (1e-4, 1.0)
 _QUIET_SENSOR_VARIANCE = 0.01
 
@@ -52,7 +52,7 @@ class LpvEkf(GaussianSettings, Estimator):
         None,
         "Initial covariance P₀",
         "Over the states, then the weights of the vertices.",
-        automatic="100,000, or 1 in continuous time",
+        automatic="100,000; 1 if continuous and noisy",
         advanced=True,
     )
     drift: Spread | None = setting(
@@ -60,13 +60,13 @@ class LpvEkf(GaussianSettings, Estimator):
         "Drift of α",
         "The variance that each weight gains in a sample. The published 100 follows a switch at once; "
         "under noise, try 0.01.",
-        automatic="100, or 0.0001 in continuous time",
+        automatic="100; 0.0001 if continuous and noisy",
     )
 
     def design(self, model: Model) -> Design:
         plant = _MixedPlant(model)
         n, vertices = model.states, len(plant.names)
-        usual_drift, usual_prior = _GENTLE if model.continuous else _PUBLISHED
+        usual_drift, usual_prior = _GENTLE if model.continuous and not model.noise.is_silent else _PUBLISHED
         if isinstance(self.Q, tuple) and len(self.Q) == plant.size:
             noise = self.model_copy(update={"Q": None}).assumed_noise(model)
             process = sized_covariance(self.Q, plant.size, "Q", "state and weight")
