@@ -16,6 +16,18 @@ from core.numerics.arrays import Array
 class Table:
     names: tuple[str, ...]
     cells: list[list[str]]
+    notes: tuple[str, ...] = ()
+    """What was detected or skipped."""
+
+    @property
+    def units(self) -> tuple[str, ...]:
+        return ("",) * len(self.names)
+
+    def __len__(self) -> int:
+        return len(self.cells)
+
+    def preview(self, rows: int) -> list[list[str]]:
+        return self.cells[:rows]
 
     def index(self, column: str | int) -> int:
         """The position of a column given by name, or by number from 1."""
