@@ -1,6 +1,7 @@
 """Numbers and matrices as people type or paste them from MATLAB, NumPy or a spreadsheet."""
 
 import re
+from collections.abc import Collection
 
 from core.errors import ScenarioError, counted, shown
 
@@ -9,6 +10,9 @@ _WRAPPER = re.compile(
 )
 _NUMBER = re.compile(r"[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?", re.A)
 _COMMON_FACTOR = re.compile(r"(1\.0e[+-]\d+) \*\s*\n")
+_ASSIGNMENT = re.compile(r"(?:^|(?<=[;,]))[ \t]*(?:>>>? ?)?([A-Za-z_][\w.]{0,60})[ \t]*=(?!=)", re.M)
+_FILLED = re.compile(r"(?:np\.|numpy\.)?(eye|zeros|ones)\(\(?(\d{1,3})(?:, ?(\d{1,3}))?\)?\)", re.A)
+_DTYPE = re.compile(r", ?dtype ?= ?[\w.]{1,20}")
 _MINUS_SIGNS = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\r": "\n"})
 
 
@@ -25,7 +29,15 @@ def parse_number(word: str) -> float:
 
 def parse_matrix(text: str) -> list[list[float]]:
     """Rows end at a semicolon, a line break or an inner bracket."""
-    body = _unwrapped(text)
+    text = _bare(text).strip(" \n").rstrip(";")
+    is_transposed = text.endswith(("]'", "].'", ").T"))
+    rows = _rows(_unwrapped(text.rstrip(".'T") if is_transposed else text))
+    return [list(column) for column in zip(*rows, strict=True)] if is_transposed else rows
+
+
+def _rows(body: str) -> list[list[float]]:
+    if filled := _FILLED.fullmatch(body):
+        return _filled(filled)
     factor = _COMMON_FACTOR.match(body)
     lines = re.split(r"[;\n]", body[factor.end() :] if factor else body)
     rows = [[parse_number(word) for word in _words(line)] for line in lines if line.strip(" ,\t")]
@@ -33,6 +45,49 @@ def parse_matrix(text: str) -> list[list[float]]:
         raise ScenarioError("This is empty. Type numbers such as [0 1; -15 -2].")
     check_rectangular(rows)
     return [[float(factor[1]) * value for value in row] for row in rows] if factor else rows
+
+
+def parse_assignments(text: str, wanted: Collection[str] | None = None) -> dict[str, list[list[float]]]:
+    """The matrices that a MATLAB or NumPy snippet spells out, by name. Nothing in it is run.
+
+    Other statements are skipped, but one that sets a `wanted` name (in lower case) must be readable.
+    """
+    text = _bare(text)
+    matrices = {}
+    _, *parts = _ASSIGNMENT.split(text)
+    for name, rest in zip(parts[::2], parts[1::2], strict=True):
+        try:
+            value = _first_value(rest)
+            matrices[name] = [] if value == "[]" else parse_matrix(value)
+        except ScenarioError as error:
+            matrices.pop(name, None)
+            if name.lower() in (wanted or ()):
+                raise ScenarioError(f"In {name}: {error.problems[0].message}") from None
+    for name in re.findall(r"(?:^|;)[ \t]*(\w{1,60})(?:[(\[][^=\n]{1,60}[)\]] ?|\s?[-+*/])=", text, re.M):
+        if name in matrices:
+            raise ScenarioError(f"The text changes {name} after setting it. Print {name}, and use that.")
+    return matrices
+
+
+def _first_value(text: str) -> str:
+    """Up to the end of the statement; or the block of numbers that MATLAB prints beneath a name."""
+    if re.match(r" *\n", text):
+        return text.strip()
+    depth = 0
+    for mark in re.finditer(r"[][();\n]", text):
+        depth += (mark[0] in "[(") - (mark[0] in "])")
+        if depth <= 0 and mark[0] in ";\n":
+            return text[: mark.start()].strip(" \t,")
+    return text.strip(" \t,")
+
+
+def _filled(call: re.Match[str]) -> list[list[float]]:
+    name, first, second = call.groups()
+    is_flat = call[0].startswith("n") and name != "eye" and not second
+    rows, columns = 1 if is_flat else int(first), int(second or first)
+    if not rows * columns:
+        raise ScenarioError(f"{shown(call[0])} is empty. Give at least one row and one column.")
+    return [[float(i == j if name == "eye" else name == "ones") for j in range(columns)] for i in range(rows)]
 
 
 def check_rectangular(rows: list[list[float]]) -> None:
@@ -44,9 +99,13 @@ def check_rectangular(rows: list[list[float]]) -> None:
             )
 
 
+def _bare(text: str) -> str:
+    """Without comments, continuation marks and NumPy's dtype."""
+    text = re.sub(r"(?:^|(?<=[\s;\]]))[%#].*", "", text.replace("\r\n", "\n").translate(_MINUS_SIGNS))
+    return _DTYPE.sub("", re.sub(r"\.\.\. *\n", " ", text))
+
+
 def _unwrapped(text: str) -> str:
-    text = re.sub(r"(?:^|(?<=[\s;\]]))[%#].*", "", text.translate(_MINUS_SIGNS))
-    text = re.sub(r"\.\.\. *\n", " ", text).strip(" \n").rstrip(";")
     match = _WRAPPER.fullmatch(text)
     assert match  # The last alternative matches anything.
     body = (match[1] or match[2] or "").strip(" \n")
