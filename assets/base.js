@@ -22,14 +22,15 @@ window.workbench = {
   },
 
   /** An `offer` is a button: its label, and the edit that it makes. */
-  notify(text, bad = false, offer = null) {
-    const notice = workbench.element("div", { class: bad ? "notice bad" : "notice" }, text);
+  notify(text, bad = false, offer = null, ...extras) {
+    const notice = workbench.element("div", { class: bad ? "notice bad" : "notice" }, text, ...extras);
     const close = workbench.element("button", { class: "btn-close", "aria-label": "Dismiss" });
     close.onclick = () => notice.remove();
     if (offer) notice.append(workbench.element("button", { class: "tool primary", id: "offer", "data-edit": JSON.stringify(offer[1]) }, offer[0]));
     notice.append(close);
     document.getElementById("notices").replaceChildren(notice);
-    if (!bad && !offer) setTimeout(() => notice.remove(), 5000);
+    if (!bad && !offer && !extras.length) setTimeout(() => notice.remove(), 5000);
+    return notice;
   },
 
   /** Storage can be full or forbidden; the page then works without it. */

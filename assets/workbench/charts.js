@@ -48,6 +48,7 @@ workbench.charts = (() => {
     const look = trace.mode === "markers" ? "mark" : trace.fill ? "area" : (trace.line?.dash ?? "solid");
     const swatch = element("span", { class: `swatch ${look}` });
     swatch.style.color = trace.line?.color ?? trace.marker?.color ?? trace.fillcolor;
+    if (trace.opacity && !trace.fill) swatch.style.opacity = trace.opacity;
     const entry = element("button", { "aria-pressed": !card.hidden.has(trace.meta), title: "Show or hide" }, swatch, trace.meta);
     entry.onclick = () => {
       if (!card.hidden.delete(trace.meta)) card.hidden.add(trace.meta);

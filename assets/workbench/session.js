@@ -33,9 +33,9 @@ workbench.session = (() => {
   function send() {
     if (wanted.travel) travel(wanted.travel);
     state.unfolded = workbench.builder.unfolded() ?? state.unfolded;
-    const { draft, view, unfolded } = state;
+    const { draft, view, unfolded, pinned } = state;
     flight = {
-      ...{ tab, serial: ++serial, draft, view, unfolded, edits: [...state.edits], ...wanted },
+      ...{ tab, serial: ++serial, draft, view, unfolded, pinned, edits: [...state.edits], ...wanted },
       ...{ fallback: hasResult ? null : state.good, window: workbench.charts.window },
     };
     wanted = null;
@@ -90,6 +90,7 @@ workbench.session = (() => {
     document.getElementById("undo").disabled = !past.length;
     document.getElementById("redo").disabled = !future.length;
     for (const notice of answer.notices) workbench.notify(notice.text, notice.bad, notice.offer);
+    if (answer.link) workbench.sharing.offer(answer.link);
     // A form built before the latest keystrokes does not show them.
     if (answer.rebuilt && state.edits.length) wanted = { ...wanted, rebuild: true };
     if (wanted && !timer) send();
@@ -114,7 +115,7 @@ workbench.session = (() => {
     if (isQueued && change.do === "type" && last.do === "type" && last.path === change.path) state.edits.pop();
     state.edits.push(change);
     // Once the scenario differs from the preset, that preset can be chosen again.
-    if (change.do !== "preset") document.getElementById("preset").value = "";
+    if (!["preset", "make_link"].includes(change.do)) document.getElementById("preset").value = "";
     save();
     ask({}, delay);
   }

@@ -4,11 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from core.numerics.arrays import Array
 from dashboard.figures.chart import Chart, fitting_range, log_axis
 from dashboard.figures.timeline import Timeline
-from dashboard.services.palette import ATTACK, TRUTH, Look
+from dashboard.services.palette import ATTACK, MUTED, TRUTH, Look
 
 _ROWS = 4
+_PINNED_OPACITY = 0.3
 
 
 def states(timeline: Timeline) -> Iterator[Chart]:
@@ -29,6 +31,9 @@ def states(timeline: Timeline) -> Iterator[Chart]:
             timeline.band(chart, centre - spread, centre + spread, f"{each.name} ±2σ", each.look)
         if truth is not None:
             timeline.line(chart, truth[:, i], "true", TRUTH, 4)
+        for name, values, look in _pinned_estimates(timeline):
+            if timeline.pinned and timeline.pinned.labels.states == timeline.labels.states:
+                timeline.pinned.line(chart, values[:, i], name, look, 3, opacity=_PINNED_OPACITY)
         for each in estimators:
             timeline.line(chart, each["x"][:, i], each.name, each.look)
     yield chart
@@ -42,6 +47,13 @@ def errors(timeline: Timeline) -> Iterator[Chart]:
     sizes = [np.linalg.norm(each["x"] - truth, axis=1) for each in estimators]
     bounded = list(timeline.having("x", "error_bound"))
     in_view = [size[timeline.part] for size in (*sizes, *(each["error_bound"] for each in bounded))]
+    pinned, earlier = timeline.pinned, []
+    if pinned and pinned.result.x is not None:
+        earlier = [
+            (name, np.linalg.norm(x - pinned.result.x, axis=1), look)
+            for name, x, look in _pinned_estimates(timeline)
+        ]
+        in_view += [size[pinned.part] for _, size, _ in earlier]
     if chart.choice("scale", "Scale", ["Logarithmic", "Linear"]) == 0:
         chart.row("‖x̂ − x‖", 300, **log_axis(in_view))
     else:
@@ -50,11 +62,20 @@ def errors(timeline: Timeline) -> Iterator[Chart]:
             size for size in in_view if np.nanmax(size, initial=0.0) <= 30 * np.nanmax(calmest, initial=0.0)
         ]
         chart.row("‖x̂ − x‖", 300, range=fitting_range([np.zeros(1), *sane], in_view))
+    for name, size, look in earlier:
+        (pinned or timeline).line(chart, size, name, look, 4, opacity=_PINNED_OPACITY)
     for each, size in zip(estimators, sizes, strict=True):
         timeline.line(chart, size, each.name, each.look, 2.2)
     for each in bounded:
         timeline.line(chart, each["error_bound"], f"{each.name}: bound", Look(each.look.colour, "dot"), 1.3)
     yield chart
+
+
+def _pinned_estimates(timeline: Timeline) -> Iterator[tuple[str, Array, Look]]:
+    """Each in the colour that its namesake has now."""
+    looks = {each.name: each.look for each in timeline.having()}
+    for each in timeline.pinned.having("x") if timeline.pinned else ():
+        yield f"{each.name}, pinned", each["x"], Look(looks.get(each.name, MUTED).colour)
 
 
 def readings(timeline: Timeline) -> Iterator[Chart]:

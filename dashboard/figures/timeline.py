@@ -25,8 +25,13 @@ class Shown:
 
 class Timeline:
     def __init__(
-        self, result: Result, view: Mapping[str, Any], window: tuple[float, float] | None = None
+        self,
+        result: Result,
+        view: Mapping[str, Any],
+        window: tuple[float, float] | None = None,
+        pinned: Result | None = None,
     ) -> None:
+        self.pinned = Timeline(pinned, view, window) if pinned and pinned is not result else None
         self.result, self.view, self.labels = result, view, result.model.labels
         self.is_thinned = len(result.t) > MOST_COLUMNS
         self.part = slice(None)

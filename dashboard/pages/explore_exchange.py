@@ -1,8 +1,9 @@
 """One round trip of the Explore page: a draft and some edits in, the new draft and its results out."""
 
 import logging
+from contextlib import suppress
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, cast
 
 from dash import html, no_update
 from pydantic import BaseModel, Field
@@ -15,6 +16,7 @@ from dashboard.figures.timeline import Timeline
 from dashboard.panels.builder import builder
 from dashboard.panels.design import design_panel
 from dashboard.panels.drawing import drawing
+from dashboard.panels.pinned import pinned_strip
 from dashboard.panels.verdicts import verdicts
 from dashboard.services.drafts import Draft
 from dashboard.services.editing import Edit
@@ -30,6 +32,7 @@ class Request(BaseModel):
     draft: Draft | None = None
     fallback: Draft | None = None
     """After a reload, the last draft that ran: it is shown if `draft` does not run."""
+    pinned: Draft | None = None
     edits: list[Edit] = Field(default=[], max_length=200)
     rebuild: bool = False
     cancel: bool = False
@@ -86,6 +89,8 @@ def _edited(workbench: Workbench, request: Request, reply: Reply) -> Draft:
             reply.answer["notices"].append(
                 {"text": outcome.notice, "bad": False, "offer": outcome.model_dump()["offer"]}
             )
+        if outcome.link:
+            reply.answer["link"] = outcome.link
         if outcome.fresh:
             reply.answer["fresh"] = True
             request.view, request.window = {}, None
@@ -103,14 +108,17 @@ def _run_quietly(workbench: Workbench, request: Request, draft: Draft, reply: Re
 
 def _run(workbench: Workbench, request: Request, draft: Draft, reply: Reply) -> None:
     result = workbench.runs.result(request.tab, workbench.scenario(draft))
-    if isinstance(result, Pending):
-        reply.answer["pending"] = result._asdict()
+    pinned = None if isinstance(result, Pending) else _pinned(workbench, request)
+    if isinstance(result, Pending) or isinstance(pinned, Pending):
+        reply.answer["pending"] = (pinned if isinstance(pinned, Pending) else cast(Pending, result))._asdict()
         return
-    timeline = Timeline(result, request.view, request.window)
+    timeline = Timeline(result, request.view, request.window, pinned)
     reply.drawing, tracks = drawing(result)
     name = request.view.get("design", "")
     inspected = result.methods.get(name)
-    reply.heading, reply.verdicts = heading(result), verdicts(result, name)
+    reply.heading, reply.verdicts = heading(result), verdicts(result, name, pinned)
+    if pinned:
+        reply.heading.append(pinned_strip(pinned.scenario, result.scenario))
     reply.design = design_panel(name, inspected.report) if inspected else []
     reply.answer["run"] = {
         "charts": charts_of(timeline),
@@ -125,6 +133,14 @@ def _run(workbench: Workbench, request: Request, draft: Draft, reply: Reply) -> 
             if method.blamed_field
         ],
     }
+
+
+def _pinned(workbench: Workbench, request: Request) -> Result | Pending | None:
+    """A pinned run whose files have gone must not hold up the current one."""
+    with suppress(ScenarioError):
+        if request.pinned:
+            return workbench.runs.result(f"{request.tab} pinned", workbench.scenario(request.pinned))
+    return None
 
 
 def heading(result: Result) -> list[Any]:

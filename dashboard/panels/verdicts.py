@@ -37,13 +37,19 @@ def figure(value: float | None) -> str:
     return text.replace("e-0", "e-").replace("e+0", "e").replace("e+", "e")
 
 
-def verdicts(result: Result, in_design_panel: str = "") -> list[Component]:
+def verdicts(result: Result, in_design_panel: str = "", pinned: Result | None = None) -> list[Component]:
     cards: list[Component] = []
     for position, (name, method) in enumerate(result.methods.items()):
         if isinstance(method, EstimatorResult):
-            verdict, body = method.verdict, _estimator(method)
+            verdict, body = (
+                method.verdict,
+                _estimator(method, pinned.estimators.get(name) if pinned else None),
+            )
         elif isinstance(method, DetectorResult):
-            verdict, body = _detector_verdict(method), _detector(method)
+            verdict, body = (
+                _detector_verdict(method),
+                _detector(method, pinned.detectors.get(name) if pinned else None),
+            )
         if method.leader:
             leader, probability = method.leader
             body.insert(
@@ -84,11 +90,12 @@ def _own_metrics(method: MethodResult) -> dict[str, tuple[str, str]]:
     return {label: (figure(value), meaning) for value, label, meaning in method.metrics.values()}
 
 
-def _estimator(method: EstimatorResult) -> list[Any]:
+def _estimator(method: EstimatorResult, pinned: EstimatorResult | None) -> list[Any]:
     if method.status == "inapplicable":
         return []
     measures = {
         "RMS error": (method.rmse, "Of ‖x̂ − x‖, over the second half of the run."),
+        "pinned": (pinned.rmse if pinned else None, "The RMS error in the pinned run."),
         "without attack": (method.rmse_without_attack, "The RMS error of the same run with no attack."),
         "final error": (method.final_error, "‖x̂ − x‖ at the last sample."),
         "moved by attack": (method.attack_shift, "RMS distance to its own estimate on the untouched log."),
@@ -114,10 +121,12 @@ def _detector_verdict(method: DetectorResult) -> str:
     return "detects" if hits > min(_CHANCE_FACTOR * (method.false_alarm_rate or 0), 0.9) else "misses"
 
 
-def _detector(method: DetectorResult) -> list[Any]:
+def _detector(method: DetectorResult, pinned: DetectorResult | None) -> list[Any]:
     if method.status == "inapplicable":
         return []
     facts = {"alarms": (f"{method.alarms:,}", "Samples above the threshold.")}
+    if pinned:
+        facts["pinned"] = (f"{pinned.alarms:,}", "Alarms in the pinned run.")
     if method.delay is not None:
         facts["delay"] = (f"{figure(method.delay)} s", "From the start of the attack to the first alarm.")
     if method.false_alarm_rate is not None:

@@ -18,6 +18,7 @@ from dashboard.services.examples import Cell, open_cell
 from dashboard.services.jobs import Caps, Jobs
 from dashboard.services.opening import file_draft, open_files, preset_draft, replace_with
 from dashboard.services.runs import Runs
+from dashboard.services.sharing import open_link, share
 from dashboard.services.uploads import Uploads
 from dashboard.services.vertices import VERTEX_EDITS, written_out
 
@@ -77,6 +78,10 @@ class Workbench:
             return replace_with(draft, preset_draft(str(value)))
         if edit.do == "replace":
             return replace_with(draft, Draft.model_validate(value))
+        if edit.do == "make_link":
+            return share(draft, self.uploads)
+        if edit.do == "link":
+            return open_link(draft, str(value), self.uploads)
         if edit.do == "open":
             return open_files(draft, _FILES.validate_python(value), self.uploads)
         raise ScenarioError(f"There is no edit {shown(edit.do)}. Reload the page.")
