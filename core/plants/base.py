@@ -25,6 +25,8 @@ def _names(title: str) -> Any:
 class Plant(Spec):
     parameter_fields: ClassVar[tuple[str, ...]] = ()
     """The settings that a method may vary or estimate."""
+    suited_timing: ClassVar[tuple[float, float] | None] = None
+    """A dt and a duration that show this plant well. None where a scenario's defaults do."""
 
     kind: str
     x0: Vector | None = setting(

@@ -107,6 +107,7 @@ class Lpv(PolytopicPlant):
     """x⁺ or ẋ = Σ αᵢ (Aᵢ x + Bᵢ u) and y = Σ αᵢ Cᵢ x. Estimators know the vertices, but not the mix α."""
 
     label = "LPV: typed vertices"
+    suited_timing = (0.05, 5.0)
     parameter_fields = ("A", "B", "C")
     starter = {
         "A": [[[0.9, 0.3], [-0.3, 0.8]], [[0.4, 0.5], [-0.5, 0.3]]],

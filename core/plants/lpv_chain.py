@@ -25,6 +25,7 @@ class LpvChain(PolytopicPlant, MassSpringDamper):
     """
 
     label = "LPV: varying chain"
+    suited_timing = (0.02, 10.0)
     parameter_fields = ("stiffness", "damping", "mass")  # type: ignore[assignment]
     starter = {
         "transition": "smooth",

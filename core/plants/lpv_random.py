@@ -18,6 +18,7 @@ class RandomLpv(PolytopicPlant):
     """Random vertices. Without input ‖x‖ shrinks at every mix, so no switching makes it unstable."""
 
     label = "LPV: random stable plant"
+    suited_timing = (0.05, 5.0)
     starter = {
         "schedule": [{"start": 0, "alpha": [0.6, 0.3, 0.1]}, {"start": 2.5, "alpha": [0.1, 0.3, 0.6]}],
         "sensors": 5,

@@ -107,6 +107,7 @@ class PneumaticMuscle(Plant):
     """
 
     label = "Pneumatic muscle"
+    suited_timing = (0.01, 50.0)
 
     kind: Literal["pneumatic_muscle"] = "pneumatic_muscle"
     given: Literal["dimensionless", "physical"] = setting(

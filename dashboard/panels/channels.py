@@ -44,9 +44,9 @@ def _button(result: Result, target: str, index: int, attacked: Array, named: boo
     noun = f"{target[:-1]} {index + 1}"
     name = noun if label.name == noun else f"{noun}, {label.name}"
     is_plain = label.name in (noun, f"y{index + 1}", f"u{index + 1}") or not named
-    text = f"{'' if is_sensor else 'u'}{index + 1}" + ("" if is_plain else f" {label.name}")
+    number = f"{'' if is_sensor else 'u'}{index + 1}"
     return html.Button(
-        text,
+        number if is_plain else [number, html.Span(f" {label.name}", className="channel-name")],
         id=f"{target[:-1]}-{index + 1}",
         className="channel",
         type="button",

@@ -19,6 +19,7 @@ _MOST_FRAMES = 1500
 _MOST_MASSES = 8
 _MOST_GAUGES = 10
 _MOST_GHOSTS = 6
+_MOST_NAMED = 10
 
 
 class Drawing(NamedTuple):
@@ -126,7 +127,7 @@ def _block(result: Result, owners: list[str]) -> Component:
     parts = [
         html.Div([heading, html.Div(gauges, className="gauges")], className="block-body"),
         icon("arrow-right"),
-        channel_buttons(result, "sensors", range(model.sensors), 40, named=model.sensors <= 8),
+        channel_buttons(result, "sensors", range(model.sensors), 40, named=model.sensors <= _MOST_NAMED),
     ]
     if model.inputs:
         parts[:0] = [
