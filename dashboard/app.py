@@ -42,7 +42,7 @@ def create_app(workbench: Workbench | None = None, prefix: str = "/") -> Dash:
     app.clientside_callback("path => { workbench.pages.show(path); }", Input("location", "pathname"))
     for page in PAGES:
         page.register(app, workbench)
-    add_routes(app.server, prefix, workbench)
+    add_routes(app.server, prefix, workbench, assets_folder())
     return app
 
 

@@ -1,6 +1,7 @@
 """What is plain HTTP and not a callback: the health check, and files going in and out."""
 
 import io
+from pathlib import Path
 from typing import Any
 
 from flask import Flask, Response, jsonify, request, send_file
@@ -8,8 +9,9 @@ from pydantic import BaseModel, ValidationError
 
 from core.errors import ScenarioError
 from core.version import __version__
+from dashboard.report.document import report_html
 from dashboard.services.drafts import Draft
-from dashboard.services.exporting import export
+from dashboard.services.exporting import export, file_stem, finished_result
 from dashboard.services.workbench import Workbench
 
 
@@ -17,9 +19,10 @@ class _Saving(BaseModel):
     tab: str
     draft: Draft
     what: str
+    view: dict[str, str] = {}
 
 
-def add_routes(server: Flask, prefix: str, workbench: Workbench) -> None:
+def add_routes(server: Flask, prefix: str, workbench: Workbench, assets: Path) -> None:
     def health() -> Response:
         return jsonify(status="ok", version=__version__)
 
@@ -36,7 +39,11 @@ def add_routes(server: Flask, prefix: str, workbench: Workbench) -> None:
             saving = _Saving.model_validate_json(request.get_data())
         except ValidationError:
             raise ScenarioError("The page sent a request that makes no sense. Reload it.") from None
-        name, content = export(workbench, saving.tab, saving.draft, saving.what)
+        if saving.what == "html":
+            result = finished_result(workbench, saving.tab, saving.draft)
+            name, content = f"{file_stem(saving.draft)}.html", report_html(result, assets, saving.view)
+        else:
+            name, content = export(workbench, saving.tab, saving.draft, saving.what)
         return send_file(
             io.BytesIO(content), "application/octet-stream", as_attachment=True, download_name=name
         )

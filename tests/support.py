@@ -51,3 +51,20 @@ def refusal(plant=None, **tables):
     with pytest.raises(core.ScenarioError) as caught:
         run(plant, **tables)
     return caught.value.problems[0]
+
+
+AWKWARD_NAMES = ["=1+1", "<b>x</b>", "50%_a", "</script>"]
+
+
+def awkwardly_named():
+    """A document whose names a spreadsheet, a browser or LaTeX would take for instructions."""
+    *filters, detector = AWKWARD_NAMES
+    return document(
+        name=" ".join(AWKWARD_NAMES),
+        description="<!--<script> <b>x</b>",
+        duration=1,
+        noise={"sensor_variance": 1e-4},
+        attacks=[attack([2], value=1, start=0.5)],
+        estimators=[{"kind": "kalman", "name": name} for name in filters],
+        detectors=[{"kind": "chi_square", "name": detector}],
+    )

@@ -3,13 +3,36 @@
 
 workbench.figures = (() => {
   const FONT = 'system-ui, -apple-system, "Segoe UI", Roboto, sans-serif';
+  // Every drawing program knows these, and at this width the text is still legible in a journal's column.
+  const PRINT_FONT = "Helvetica, Arial, sans-serif";
+  const PRINT_WIDTH = 640;
+  const PRINT_STYLE = "--muted: #000; --grid: #e0e0e0; --chart-zoom: 1.25";
+  const USERS_TEXT = new Set(["meta", "name", "legendgroup", "text", "ticktext"]);
 
   /** Plotly knows no CSS variables. This also copies the figure, which Plotly would otherwise alter. */
   function coloured(node, style) {
     if (typeof node === "string") return node.startsWith("var(--") ? style.getPropertyValue(node.slice(4, -1)).trim() : node;
     if (Array.isArray(node)) return node.map((item) => coloured(item, style));
     if (node === null || typeof node !== "object") return node;
-    return Object.fromEntries(Object.entries(node).map(([key, value]) => [key, key === "meta" ? value : coloured(value, style)]));
+    return Object.fromEntries(Object.entries(node).map(([key, value]) => [key, USERS_TEXT.has(key) ? value : coloured(value, style)]));
+  }
+
+  /** On the page, the line of help explains the shading. */
+  function attackKey({ layout }) {
+    if (!layout.shapes?.some((shape) => shape.fillcolor === "var(--attack-shade)")) return [];
+    const marker = { symbol: "square", size: 14, color: "var(--attack-shade)", line: { color: "var(--faint)", width: 1 } };
+    return [{ type: "scatter", mode: "markers", x: [null], y: [null], marker, name: "under attack", meta: "under attack", showlegend: true }];
+  }
+
+  /** Rows share one horizontal axis, whose line would frame only the last. */
+  const box = (axis) => ({ type: "rect", xref: "x domain", yref: `${axis} domain`, x0: 0, x1: 1, y0: 0, y1: 1, line: { color: "#000", width: 1 } });
+
+  /** Plotly sets a legend that is too long for one row in columns of equal width. */
+  function legendRows(names, fontSize, width) {
+    const ruler = Object.assign(document.createElement("canvas").getContext("2d"), { font: `${fontSize}px ${PRINT_FONT}` });
+    const widths = names.map((name) => ruler.measureText(name).width + 45);
+    if (widths.reduce((sum, each) => sum + each, 0) <= width) return Math.min(names.length, 1);
+    return Math.ceil(names.length / Math.max(Math.floor(width / Math.max(...widths)), 1));
   }
 
   return {
@@ -41,18 +64,25 @@ workbench.figures = (() => {
       return coloured({ data, layout }, style);
     },
 
-    /** A picture for print: light, with its title, legend and colour scale inside. */
+    /** A picture for a paper: black on white, framed, with its legend and colour scale. The title is left to the caption. */
     async picture(chart, format, options) {
-      const paper = workbench.element("div", { "data-bs-theme": "light", hidden: "" });
+      const paper = workbench.element("div", { "data-bs-theme": "light", style: PRINT_STYLE, hidden: "" });
       document.body.append(paper);
-      const { data, layout } = this.styled(chart, paper, { ...options, width: 800, withScale: true });
+      const keyed = { ...chart, data: [...chart.data, ...attackKey(chart)] };
+      const { data, layout } = this.styled(keyed, paper, { ...options, width: PRINT_WIDTH, withScale: true });
       paper.remove();
-      const title = chart.title.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll("%", "&#37;");
-      layout.title = { text: title, x: 0.01, y: 1, yanchor: "top", pad: { t: 10 }, font: { size: 14 } };
-      layout.legend = { orientation: "h", x: 0, y: 1, yanchor: "bottom" };
-      layout.showlegend = true;
-      layout.margin.t += 70;
-      const size = { width: 800, height: layout.height + 70, scale: format === "png" ? 3 : 1 };
+      layout.font.family = PRINT_FONT;
+      const frame = { showline: true, mirror: true, linecolor: "#000", ticks: "outside", ticklen: 3, tickcolor: "#000" };
+      for (const name of Object.keys(layout).filter((key) => /^[xy]axis/.test(key))) {
+        Object.assign(layout[name], frame, { automargin: true });
+        if (name.startsWith("y")) layout.shapes = [...(layout.shapes ?? []), box(name.replace("axis", ""))];
+      }
+      const names = data.filter((trace) => trace.showlegend && trace.visible).map((trace) => trace.meta);
+      const room = 22 * legendRows(names, layout.font.size, PRINT_WIDTH - layout.margin.l - layout.margin.r) + 12;
+      layout.legend = { orientation: "h", traceorder: "normal", x: 0, y: 1.005, yanchor: "bottom" };
+      layout.showlegend = names.length > 0;
+      layout.margin.t += room;
+      const size = { width: PRINT_WIDTH, height: Math.round(layout.height + room), scale: format === "png" ? 4 : 1 };
       return Plotly.toImage({ data, layout, config: this.config }, { format, ...size });
     },
   };

@@ -33,11 +33,26 @@ workbench.files = (() => {
     return post("save", JSON.stringify({ tab: session.tab, draft, view, what }), "application/json");
   }
 
+  /** Over plain HTTP there is no clipboard, except on localhost. */
+  async function copied(text) {
+    try {
+      await navigator.clipboard.writeText(text);
+      return true;
+    } catch {
+      return false;
+    }
+  }
+
   const save = reporting(async (what) => {
     const response = await made(what);
+    const file = await response.blob();
+    if (what === "py") {
+      if (await copied(await file.text())) return workbench.notify("The Python script is on the clipboard.");
+      workbench.notify("This browser does not allow copying here, so the script was saved as a file.");
+    }
     const header = response.headers.get("Content-Disposition");
     const name = decodeURIComponent((/filename\*=UTF-8''(.+)/.exec(header) ?? /filename="?([^";]+)/.exec(header))[1]);
-    const address = URL.createObjectURL(await response.blob());
+    const address = URL.createObjectURL(file);
     workbench.element("a", { href: address, download: name }).click();
     setTimeout(() => URL.revokeObjectURL(address), 60000);
   });

@@ -8,6 +8,8 @@ from core.cli.printing import print_json, print_table
 from core.declare.channels import channel_text
 from core.errors import inside
 from core.files.array_files import check_suffix
+from core.files.disk import write_file
+from core.running.comparison import check_table_suffix, encode_comparison
 from core.running.pricing import estimated_seconds
 from core.running.result import Result
 from core.running.runner import run
@@ -17,20 +19,26 @@ _LONG_RUN_SECONDS = 3.0
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("scenario", metavar="SCENARIO", help="a TOML or JSON file, or a preset id")
+    parser.add_argument("scenario", metavar="SCENARIO", help="a TOML or JSON file, a report or a preset id")
     parser.add_argument("--json", action="store_true", help="print the summary as JSON")
     parser.add_argument("--out", metavar="FILE", type=Path, help="write the signals as .npz, .mat or .csv")
+    parser.add_argument("--table", metavar="FILE", type=Path, help="write the comparison as .csv or .tex")
 
 
 def execute(options: Namespace) -> None:
     if options.out:
         with inside("--out"):
             check_suffix(options.out.suffix)
+    if options.table:
+        with inside("--table"):
+            check_table_suffix(options.table.suffix)
     scenario = load(options.scenario)
     is_long = sys.stderr.isatty() and estimated_seconds(scenario) > _LONG_RUN_SECONDS
     result = run(scenario, progress=_show_progress if is_long else None)
     if options.out:
         result.save(options.out)
+    if options.table:
+        write_file(options.table, encode_comparison(result, options.table.suffix))
     if options.json:
         print_json(result.summary())
     else:

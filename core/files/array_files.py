@@ -38,18 +38,23 @@ def spreadsheet_text(text: str) -> str:
     return "'" + text if text.lstrip().startswith(("=", "+", "-", "@")) else text
 
 
-def _as_csv(arrays: Mapping[str, Array]) -> str:
-    header: list[str] = []
-    columns = []
+def as_columns(arrays: Mapping[str, Array]) -> dict[str, Array]:
+    """`x` becomes `x1`, `x2`, …; a matrix per sample is read row by row."""
+    columns = {}
     for name, values in arrays.items():
         flat = values.reshape(len(values), int(np.prod(values.shape[1:])))
-        header += [name] if values.ndim == 1 else [f"{name}{i + 1}" for i in range(flat.shape[1])]
-        columns.append(flat)
+        for number, column in enumerate(flat.T, 1):
+            columns[name if values.ndim == 1 else f"{name}{number}"] = column
+    return columns
+
+
+def _as_csv(arrays: Mapping[str, Array]) -> str:
+    columns = as_columns(arrays)
     buffer = io.StringIO()
     writer = csv.writer(buffer, lineterminator="\n")
-    writer.writerow(spreadsheet_text(name) for name in header)
-    for rows in chunks(len(columns[0]), 10_000):
-        writer.writerows(np.hstack([column[rows] for column in columns], dtype=float).tolist())
+    writer.writerow(spreadsheet_text(name) for name in columns)
+    for rows in chunks(len(next(iter(arrays.values()))), 10_000):
+        writer.writerows(np.stack([column[rows] for column in columns.values()], 1, dtype=float).tolist())
     return buffer.getvalue()
 
 

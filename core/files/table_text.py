@@ -2,24 +2,25 @@
 
 import csv
 import io
+import unicodedata
 from collections.abc import Sequence
 from typing import Any
 
 from core.files.array_files import spreadsheet_text
 
+
+def _command(letter: str) -> str:
+    name = unicodedata.name(letter).split()[-1].replace("LAMDA", "LAMBDA")
+    return name.capitalize() if letter.isupper() else name.lower()
+
+
 _LATEX = str.maketrans(
     {character: f"\\{character}" for character in "&%$#_{}"}
     | {"~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "\\": r"\textbackslash{}", "|": r"\textbar{}"}
     | {"<": r"\textless{}", ">": r"\textgreater{}", "[": "{[}", "]": "{]}", "*": "{*}", "\n": " "}
-    | {
-        "χ": r"$\chi$",
-        "²": r"$^2$",
-        "∞": r"$\infty$",
-        "γ": r"$\gamma$",
-        "α": r"$\alpha$",
-        "σ": r"$\sigma$",
-        "−": "$-$",
-    }
+    | {'"': "''", "\r": " ", "–": "--"}
+    | {"²": "$^2$", "∞": r"$\infty$", "−": "$-$", "≤": r"$\le$", "≥": r"$\ge$"}
+    | {letter: f"$\\{_command(letter)}$" for letter in "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ"}
 )
 
 

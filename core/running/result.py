@@ -5,17 +5,20 @@ import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from core.estimators.hindsight import Metric
 from core.estimators.report import Report
-from core.files.array_files import encode_arrays
+from core.files.array_files import as_columns, encode_arrays
 from core.files.disk import write_file
 from core.model import Model
 from core.numerics.arrays import Array
 from core.scenario.scenario import Scenario
 from core.simulation.trace import Trace
 from core.version import __version__
+
+if TYPE_CHECKING:
+    import pandas
 
 Status = Literal["ok", "diverged", "inapplicable"]
 
@@ -134,6 +137,12 @@ class Result:
             for key, values in method.evidence.items():
                 arrays[f"{name}/{key}"] = values
         return arrays
+
+    def to_frame(self) -> "pandas.DataFrame":
+        """`arrays()` with a row per sample, indexed by `t`, and columns such as `y1` and `NAME/x2`."""
+        import pandas
+
+        return pandas.DataFrame(as_columns(self.arrays())).set_index("t")
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write `arrays()` as .npz, .mat or .csv."""

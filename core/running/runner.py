@@ -32,7 +32,7 @@ from core.running.scoring import (
 )
 from core.scenario.scenario import Scenario
 from core.simulation.loop import Loop
-from core.simulation.replay import read_log, replay
+from core.simulation.replay import Log, replay
 from core.simulation.simulate import simulate
 from core.simulation.trace import Trace
 
@@ -49,19 +49,20 @@ def run(scenario: Scenario, *, progress: Progress | None = None) -> Result:
     return run_with(Designer(), scenario, progress)
 
 
-def run_with(designer: Designer, scenario: Scenario, progress: Progress | None = None) -> Result:
-    """Like `run`, but reusing the designs that `designer` remembers."""
+def run_with(
+    designer: Designer, scenario: Scenario, progress: Progress | None = None, log: Log | None = None
+) -> Result:
+    """Like `run`, but reusing the designs that `designer` remembers. A `log` replaces the simulation."""
     # Overflow is an outcome here, found from the values and reported as divergence.
     with np.errstate(all="ignore"):
-        return _Run(designer, scenario, progress or (lambda share: None)).result()
+        return _Run(designer, scenario, progress or (lambda share: None), log).result()
 
 
 class _Run:
-    def __init__(self, designer: Designer, scenario: Scenario, progress: Progress) -> None:
+    def __init__(self, designer: Designer, scenario: Scenario, progress: Progress, log: Log | None) -> None:
         self.designer, self.scenario, self._progress = designer, scenario, progress
         self.model = scenario.nominal_model()
-        recording = scenario.recording
-        self.log = read_log(recording, scenario.files[recording.file], scenario.dt) if recording else None
+        self.log = designer.log(scenario) or log
         self.samples = len(self.log.y) if self.log else scenario.samples
         self._total, self._done = total_cost(scenario, self.model, self.samples).seconds, 0.0
         self.trace = self._trace(scenario)

@@ -2,16 +2,29 @@
 
 import json
 import math
+import os
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 import tomli_w
 
 from core.declare.spec import Spec
 from core.errors import ScenarioError, shown
+from core.files.disk import write_file
 from core.scenario.attachments import packed
 from core.scenario.reading import Document
 from core.scenario.scenario import Scenario
+
+
+def save(scenario: Scenario, path: str | os.PathLike[str]) -> None:
+    """Write a scenario as .toml or .json, with its data inside, so that `load` gives it back whole."""
+    if not isinstance(scenario, Scenario):
+        raise TypeError(
+            f"Expected a Scenario, found {shown(scenario)}. "
+            "Pass a dictionary through core.load first; a Result has its own save."
+        )
+    write_file(Path(path), to_text(to_document(scenario), Path(path).suffix).encode())
 
 
 def to_document(scenario: Scenario, *, with_files: bool = True) -> Document:

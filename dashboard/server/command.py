@@ -7,12 +7,17 @@ import threading
 import webbrowser
 from collections.abc import Sequence
 from contextlib import closing
+from pathlib import Path
 
 from waitress import create_server
 
-from core.errors import ScenarioError
+from core.errors import ScenarioError, shown
+from core.files.disk import write_file
+from core.running.runner import run
+from core.scenario.presets import DEFAULT_PRESET
 from core.scenario.reading import load, locate
-from dashboard.app import create_app
+from dashboard.app import assets_folder, create_app
+from dashboard.report.document import report_html
 from dashboard.services.workbench import Workbench
 
 BAD_INPUT = 2
@@ -26,12 +31,16 @@ def _parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--port", type=int, default=8050, help="default: 8050; 0 picks a free one")
     parser.add_argument("--no-browser", action="store_true", help="do not open the page")
+    parser.add_argument("--report", metavar="FILE", type=Path, help="write an HTML report and serve nothing")
     return parser
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     options = _parser().parse_args(arguments)
     try:
+        if options.report:
+            _write_report(options.scenario or DEFAULT_PRESET, options.report)
+            return 0
         if options.scenario:
             load(options.scenario)
         with closing(Workbench(locate(options.scenario) if options.scenario else None)) as workbench:
@@ -40,6 +49,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
         print(f"error: {error}", file=sys.stderr)
         return BAD_INPUT
     return 0
+
+
+def _write_report(source: str, path: Path) -> None:
+    if path.suffix.lower() != ".html":
+        raise ScenarioError(f"Expected a name ending in .html, found {shown(path.name)}.", "--report")
+    write_file(path, report_html(run(load(source)), assets_folder()))
 
 
 def _serve(workbench: Workbench, options: argparse.Namespace) -> None:

@@ -5,7 +5,10 @@ from typing import NamedTuple
 
 from core.errors import ScenarioError
 from core.files.array_files import encode_arrays
+from core.running.comparison import encode_comparison
+from core.running.result import Result
 from core.scenario.attachments import packed
+from core.scenario.script import to_script
 from core.scenario.writing import to_document, to_text
 from dashboard.services.drafts import Draft
 from dashboard.services.jobs import Pending
@@ -27,10 +30,21 @@ def export(workbench: Workbench, owner: str, draft: Draft, what: str) -> Downloa
     name = f"{file_stem(draft)}.{what}"
     if what in ("toml", "json"):
         return Download(name, to_text(_whole_document(workbench, draft), f".{what}").encode())
+    if what == "py":
+        # Prefixed, since a script named core.py or numpy.py would hide the package that it imports.
+        return Download(f"run_{name}", to_script(workbench.scenario(draft)).encode())
+    result = finished_result(workbench, owner, draft)
+    if what in ("table-csv", "table-tex"):
+        suffix = what.replace("table-", ".")
+        return Download(f"{file_stem(draft)}_comparison{suffix}", encode_comparison(result, suffix))
+    return Download(name, encode_arrays(result.arrays(), f".{what}"))
+
+
+def finished_result(workbench: Workbench, owner: str, draft: Draft) -> Result:
     result = workbench.runs.result(owner, workbench.scenario(draft))
     if isinstance(result, Pending):
         raise ScenarioError("The run is not finished yet. Save again when it is.")
-    return Download(name, encode_arrays(result.arrays(), f".{what}"))
+    return result
 
 
 def _whole_document(workbench: Workbench, draft: Draft) -> dict[str, object]:

@@ -1,0 +1,64 @@
+"""The comparison table: one row for each estimator and detector."""
+
+from typing import Any
+
+from core.declare.channels import channel_text
+from core.errors import ScenarioError, shown
+from core.files.table_text import as_csv, as_latex
+from core.running.result import DetectorResult, EstimatorResult, Result
+
+# By their keys in the summary, which head the CSV file; print gets the titles.
+_TITLES = {
+    "name": "Method",
+    "kind": "",
+    "status": "",
+    "verdict": "Verdict",
+    "rmse": "RMS error",
+    "rmse_without_attack": "No attack",
+    "final_error": "Final error",
+    "attack_shift": "Moved by attack",
+    "suspects": "Suspects",
+    "guaranteed": "Guaranteed",
+    "alarms": "Alarms",
+    "delay": "Delay (s)",
+    "false_alarm_rate": "False-alarm rate",
+    "miss_rate": "Miss rate",
+}
+
+
+def _records(result: Result) -> list[dict[str, Any]]:
+    kinds = {method.title: method.kind for method in result.scenario.methods.values()}
+    methods: dict[str, EstimatorResult | DetectorResult] = {**result.estimators, **result.detectors}
+    return [
+        {"name": name, "kind": kinds[name], "status": each.status}
+        | ({} if each.status == "inapplicable" else each.summary())
+        for name, each in methods.items()
+    ]
+
+
+def printed_comparison(result: Result) -> tuple[list[str], list[list[Any]]]:
+    """Header and rows for a reader, without the columns that nothing fills."""
+    records = _records(result)
+    for record in records:
+        record["suspects"] = channel_text(number - 1 for number in record.get("suspects", ())) or None
+        if record["status"] != "ok":
+            record["verdict"] = record["status"]
+    filled = {"name"} | {key for record in records for key, value in record.items() if value is not None}
+    keys = [key for key, title in _TITLES.items() if title and key in filled]
+    return [_TITLES[key] for key in keys], [[record.get(key) for key in keys] for record in records]
+
+
+def check_table_suffix(suffix: str) -> None:
+    if suffix.lower() not in (".csv", ".tex"):
+        raise ScenarioError(f"Expected a name ending in .csv or .tex, found {shown(suffix)}.")
+
+
+def encode_comparison(result: Result, suffix: str) -> bytes:
+    """CSV has the same columns for every scenario, and every digit."""
+    check_table_suffix(suffix)
+    if suffix.lower() == ".tex":
+        return as_latex(*printed_comparison(result)).encode()
+    records = _records(result)
+    for record in records:
+        record["suspects"] = " ".join(map(str, record.get("suspects", ())))
+    return as_csv(list(_TITLES), [[record.get(key) for key in _TITLES] for record in records]).encode()
