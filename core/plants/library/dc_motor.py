@@ -32,7 +32,7 @@ class DcMotor(InstrumentedPlant):
     inertia: Number = setting(0.01, "Inertia J", "Of the rotor and its load.", unit="kg·m²")
     friction: Number = setting(0.1, "Friction b", "Viscous.", unit="N·m·s")
     motor_constant: Number = setting(
-        0.01, "Motor constant K", "Torque per current, and back voltage per speed.", unit="N·m/A"
+        0.01, "Constant K", "Torque per current, and back voltage per speed.", unit="N·m/A"
     )
     resistance: Number = setting(1.0, "Resistance R", "Of the armature.", unit="Ω")
     inductance: Number = setting(0.5, "Inductance L", "Of the armature.", unit="H")

@@ -204,7 +204,7 @@ def test_bad_settings_are_refused_with_the_reason(plant, field, words):
         ("motor_scaled_tachometer", "luenberger", "secure_fusion", (2,)),
         ("aircraft_hijacked_elevator", "kalman", "unknown_input", ()),
         ("vehicle_spoofed_encoder", "kalman", "secure_fusion", (3,)),
-        ("platoon_lying_car", "luenberger", "multi_observer", (3, 4)),
+        ("platoon_lying_car", "luenberger", "multi_observer", (2, 6)),
         ("heater_replayed_thermometer", "kalman", "secure_fusion", (1,)),
         ("grid_false_meters", "kalman", "secure_fusion", (2, 15, 18, 24)),
     ],
@@ -220,3 +220,23 @@ def test_each_preset_tells_a_true_story(preset, misled, survivor, suspects):
 def test_a_hidden_rise_leaves_the_kalman_filter_too_low(preset):
     result = core.run(core.load(preset))
     assert result.estimators["kalman"].x[-1, 0] < result.x[-1, 0] - 1
+
+
+def test_the_lying_sensors_of_the_platoon_belong_to_car_2():
+    result = core.run(core.load("platoon_lying_car"))
+    suspects = result.estimators["multi_observer"].suspects
+    assert [result.model.labels.sensors[number - 1].name for number in suspects] == ["gap 2", "speed 2"]
+
+
+def test_the_false_elevator_command_is_recovered():
+    result = core.run(core.load("aircraft_hijacked_elevator"))
+    late = result.t[1:] > 10
+    recovered = result.estimators["unknown_input"].evidence["unknown_input"][1:, 0][late]
+    added = 0.05 * np.sin(0.8 * (result.t[:-1][late] - 10))
+    assert recovered == pytest.approx(added, abs=0.015)
+
+
+def test_the_replay_rings_the_detector_and_nothing_before_it_does():
+    detector = core.run(core.load("heater_replayed_thermometer")).detectors["chi_square"]
+    assert detector.delay < 20
+    assert detector.false_alarm_rate == 0
