@@ -14,6 +14,7 @@ from core.model import Model
 from core.running.memo import Memo
 from core.running.pricing import method_cost
 from core.scenario.scenario import Scenario
+from core.simulation.replay import Log, read_log
 
 Solved: TypeAlias = Mapping[bytes, Design | ScenarioError]
 """What solvers have found, refusals included, in a form that can pass between processes."""
@@ -33,6 +34,15 @@ class Designed(NamedTuple):
 class Designer:
     def __init__(self) -> None:
         self._memo = Memo[Design | ScenarioError](most_items=256, most_bytes=3e8)
+        self._logs = Memo[Log](most_items=4, most_bytes=3e8)
+
+    def log(self, scenario: Scenario) -> Log | None:
+        """The recording, which is read again only when its file, its settings or dt change."""
+        if not (recording := scenario.recording):
+            return None
+        content = scenario.files[recording.file]
+        key = (hashlib.sha256(content).digest(), recording, scenario.dt)
+        return self._logs.get(key) or self._logs.put(key, read_log(recording, content, scenario.dt))
 
     def designed(self, method: Method, scenario: Scenario, model: Model, samples: int) -> Designed:
         """Raises ScenarioError where the method does not fit or costs too much."""

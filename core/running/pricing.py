@@ -2,12 +2,19 @@
 
 from core.errors import Inapplicable, ScenarioError, byte_size
 from core.estimators.base import Cost, Method
+from core.files.log_binary import MOST_WORKBOOK_BYTES, is_binary, unpacked_size
+from core.files.variables import holds_variables
 from core.model import Model
-from core.scenario.scenario import Scenario
+from core.scenario.scenario import MOST_SAMPLES, Scenario
 
 MOST_BYTES = 4e9
 MOST_SECONDS = 3600.0
-_LOG_BYTES_PER_SECOND = 3e7
+_TEXT_BYTES_PER_SECOND = 1.5e7
+_ARRAY_BYTES_PER_SECOND = 1e8
+_SHEET_BYTES_PER_SECOND = 4e6
+_BYTES_PER_SHEET_CELL = 35
+# A .mat file does not say what it unpacks to.
+_USUAL_PACKING = 3
 
 
 def method_cost(method: Method, model: Model, samples: int) -> Cost:
@@ -39,11 +46,20 @@ def estimated_seconds(scenario: Scenario) -> float:
     model, samples, reading = scenario.nominal_model(), scenario.samples, 0.0
     if scenario.recording:
         content = scenario.files[scenario.recording.file]
-        samples, reading = (
-            max(content.count(b"\n"), len(content) // 100),
-            len(content) / _LOG_BYTES_PER_SECOND,
-        )
+        samples, reading = _log_price(content, model.inputs + model.sensors)
     return reading + total_cost(scenario, model, samples).seconds
+
+
+def _log_price(content: bytes, columns: int) -> tuple[int, float]:
+    """Its rows and the seconds to read them, guessed without reading it."""
+    if not is_binary(content):
+        rows = max(content.count(b"\n"), content.count(b"\r"))
+        return rows, len(content) / _TEXT_BYTES_PER_SECOND
+    if holds_variables(content):
+        size = unpacked_size(content) or _USUAL_PACKING * len(content)
+        return min(size // (8 * (columns + 1)), MOST_SAMPLES), size / _ARRAY_BYTES_PER_SECOND
+    size = min(unpacked_size(content), MOST_WORKBOOK_BYTES)
+    return size // (_BYTES_PER_SHEET_CELL * (columns + 1)), size / _SHEET_BYTES_PER_SECOND
 
 
 def total_cost(scenario: Scenario, model: Model, samples: int) -> Cost:

@@ -1,8 +1,6 @@
 """From a path, a preset id, text or a dictionary to a Scenario."""
 
-import json
 import os
-import tomllib
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
@@ -10,13 +8,17 @@ from typing import Any
 from pydantic import ValidationError
 
 from core.declare.problems import explain
+from core.declare.spelling import respelled
 from core.errors import ScenarioError, inside, shown, suggestion
 from core.files.disk import read_file
-from core.files.text import decode
+from core.files.report_text import scenario_text
+from core.files.text import decode, unfenced
 from core.scenario.attachments import unpacked
+from core.scenario.links import is_link, link_content
 from core.scenario.presets import preset_paths
 from core.scenario.references import resolved
 from core.scenario.scenario import VERSION, Scenario
+from core.scenario.syntax import parsed
 
 Document = dict[str, Any]
 """A scenario as plain data, valid or not."""
@@ -27,12 +29,14 @@ MOST_NESTING = 12
 
 
 def load(source: str | os.PathLike[str] | Mapping[str, Any]) -> Scenario:
-    """Read a TOML or JSON file, a preset by its id, or a dictionary of the same shape.
+    """Read a TOML or JSON file, a preset by its id, a share link, or a dictionary of the same shape.
 
     Data files are looked up beside the scenario file, or for a dictionary in the working directory.
     """
     if isinstance(source, Mapping):
         return validate(source, files_in(Path.cwd()))
+    if is_link(source):
+        return validate(parse(link_content(str(source))), no_files)
     try:
         path = locate(source)
         return validate(parse(read_file(path)), files_in(path.parent))
@@ -51,33 +55,26 @@ def locate(source: str | os.PathLike[str]) -> Path:
     raise ScenarioError(f"There is no such file or preset. {hint}")
 
 
+def no_files(name: str) -> bytes:
+    """A link comes from someone else, so it reaches nothing on this machine."""
+    raise ScenarioError(f"The link names the file {shown(name)} but does not carry it. Ask for a new link.")
+
+
 def files_in(folder: Path) -> Fetch:
     return lambda name: read_file(folder / name)
 
 
 def parse(content: bytes) -> Document:
-    """TOML or JSON, told apart by the first character."""
-    text = decode(content)
-    is_json = text.lstrip().startswith("{")
+    """TOML or JSON, with keys and keywords in their declared spelling."""
     try:
-        document = json.loads(text, object_pairs_hook=_without_repeats) if is_json else tomllib.loads(text)
-    except ScenarioError:
-        raise
-    except ValueError as error:
-        raise ScenarioError(f"This is not valid {'JSON' if is_json else 'TOML'}: {error}.") from None
+        document = parsed(unfenced(scenario_text(decode(content))))
     except RecursionError:
         raise ScenarioError(f"Brackets nest deeper than the limit of {MOST_NESTING}.") from None
+    if not document:
+        raise ScenarioError("This file is empty. A scenario needs at least a [plant].")
+    document = respelled(document, Scenario)
     check_outline(document)
-    return dict(document)
-
-
-def _without_repeats(pairs: list[tuple[str, Any]]) -> Document:
-    table: Document = {}
-    for key, value in pairs:
-        if key in table:
-            raise ScenarioError(f"The key {shown(key)} appears twice in one table. Keep one.")
-        table[key] = value
-    return table
+    return document
 
 
 def check_outline(document: Mapping[str, Any]) -> None:

@@ -1,7 +1,14 @@
 """The `[recording]` table."""
 
+from typing import Any, Literal
+
 from core.declare.spec import REQUIRED, Spec, setting
 from core.declare.values import Columns
+from core.files.tables import Hints
+
+
+def _where_unclear(title: str, help: str, automatic: str) -> Any:
+    return setting(None, title, help, automatic=automatic, advanced=True)
 
 
 class Recording(Spec):
@@ -11,7 +18,21 @@ class Recording(Spec):
 
     file: str = setting(REQUIRED, "File", "The log, relative to the scenario file.", max_length=1000)
     time: str | int | None = setting(
-        None, "Time column", "Its name or number.", unit="s", automatic="rows are dt apart"
+        None, "Time column", "Its name or number.", automatic="rows are dt apart"
     )
     inputs: Columns = setting((), "Input columns", "Names or numbers, one per input of the plant.")
     sensors: Columns = setting(REQUIRED, "Sensor columns", "Names or numbers, one per sensor of the plant.")
+    time_unit: Literal["ns", "us", "ms", "s", "min", "h", "d"] | None = _where_unclear(
+        "Time unit", "The unit of the time column.", "as written, else s"
+    )
+    decimal: Literal["point", "comma"] | None = _where_unclear(
+        "Decimal mark", "Settles what 1,234 and 1.234 mean.", "detected"
+    )
+    dates: Literal["day_first", "month_first"] | None = _where_unclear(
+        "Order of dates", "Settles what 01/02/2024 means.", "detected"
+    )
+    sheet: str | None = _where_unclear("Sheet", "Its name in the workbook.", "the first with numbers")
+
+    @property
+    def hints(self) -> Hints:
+        return Hints(*(getattr(self, name) or "" for name in Hints._fields))

@@ -16,6 +16,8 @@ from core.simulation.trace import Trace
 _JITTER = 0.25
 # Across a longer gap a straight line would invent data, so the readings count as missing.
 _LONGEST_BRIDGE = 2.5
+# Just under 60, the smallest ratio of a second to another unit.
+_UNIT_DOUBT = 50
 
 
 class Log(NamedTuple):
@@ -29,20 +31,25 @@ class Log(NamedTuple):
 def read_log(recording: Recording, content: bytes, dt: float) -> Log:
     with inside("recording"):
         with inside("file"):
-            table = read_table(content)
+            table = read_table(content, recording.hints)
         with inside("sensors"):
-            y = np.column_stack([table.numbers(column) for column in recording.sensors])
+            y = np.column_stack([_readings(table, column) for column in recording.sensors])
         with inside("inputs"):
             u = np.column_stack(
                 [np.zeros((len(y), 0)), *(_input(table, column) for column in recording.inputs)]
             )
-        if recording.time is None:
-            return Log(u, y, "")
         with inside("time"):
-            times = _times(table, recording.time)
-    if (np.abs(np.diff(times) - dt) <= _JITTER * dt * (1 + 1e-9)).all():
-        return Log(u, y, "")
-    return _resampled(times, u, y, dt)
+            times = None if recording.time is None else _times(table, recording.time, dt)
+    is_even = times is None or (np.abs(np.diff(times) - dt) <= _JITTER * dt * (1 + 1e-9)).all()
+    log = Log(u, y, "") if times is None or is_even else _resampled(times, u, y, dt)
+    return log._replace(note=" ".join(filter(None, (*table.notes, log.note))))
+
+
+def _readings(table: Table, column: str | int) -> Array:
+    values = table.numbers(column)
+    if np.isnan(values).all():
+        raise ScenarioError(f"The column {shown(column)} has no values. Choose another.")
+    return values
 
 
 def _input(table: Table, column: str | int) -> Array:
@@ -53,20 +60,33 @@ def _input(table: Table, column: str | int) -> Array:
     return values[np.maximum.accumulate(np.where(np.isfinite(values), np.arange(len(values)), 0))]
 
 
-def _times(table: Table, column: str | int) -> Array:
+def _times(table: Table, column: str | int, dt: float) -> Array:
     times = table.numbers(column)
     if not np.isfinite(times).all():
+        row = table.place(int(np.argmin(np.isfinite(times))))
+        raise ScenarioError(f"Row {row} has no time. Fill it in or delete the row.")
+    gaps = np.diff(times)
+    if (gaps < 0).any():
+        late = int(np.argmax(gaps < 0)) + 1
         raise ScenarioError(
-            f"Row {np.argmin(np.isfinite(times)) + 1} has no time. Fill it in or delete the row."
+            f"Time runs backwards at row {table.place(late)}, "
+            f"from {times[late - 1]:.12g} to {times[late]:.12g}. Sort the rows by time."
         )
-    backwards = np.flatnonzero(np.diff(times) < 0)
-    if len(backwards):
-        row = backwards[0] + 1
-        raise ScenarioError(
-            f"Time runs backwards at row {row + 1}, from {times[row - 1]:g} to {times[row]:g}. "
-            "Sort the rows by time."
-        )
-    return times - times[0]
+    scale = table.time_scale(column)
+    if scale is None and gaps.any():
+        _check_seconds(float(np.median(gaps[gaps > 0])), times[0], dt)
+    return (times - times[0]) * (scale or 1.0)
+
+
+def _check_seconds(gap: float, first: float, dt: float) -> None:
+    """Times without a unit are seconds, unless dt makes that hard to believe."""
+    if 1 / _UNIT_DOUBT < gap / dt < _UNIT_DOUBT:
+        return
+    days = ' Dates from a spreadsheet are in days, "d".' if 30_000 < first < 70_000 else ""
+    raise ScenarioError(
+        f"The times have no unit, and their usual step of {gap:.3g} is far from dt = {dt:g} s. "
+        f'Set dt near the step, or set time_unit, such as "s" or "ms".{days}'
+    )
 
 
 def _resampled(times: Array, u: Array, y: Array, dt: float) -> Log:

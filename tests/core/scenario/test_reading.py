@@ -39,7 +39,8 @@ def test_bad_input_names_the_field_and_the_cause(tables, field, words):
         (b'{"dt": }', "not valid JSON"),
         (b'{"dt": 1, "dt": 2}', "appears twice"),
         (b"name = '\xff'", "not UTF-8"),
-        (b"", "plant: This is required"),
+        (b"", "is empty"),
+        (b"dt = 1", "plant: This is required"),
     ],
 )
 def test_an_unreadable_file_is_named(tmp_path, content, words):

@@ -70,7 +70,8 @@ def test_attacks_are_injected_into_the_log():
         (logged("0,0,1", "1,0"), "recording.file", "Row 2 has 2 cells"),
         (logged("0,,1", "1,0,1"), "recording.inputs", "first row"),
         (logged("0,0,1"), "recording.file", "at least two rows"),
-        (logged("0,0,1", "0.001,0,1"), "dt", "Set dt"),
+        (logged("0,0,1", "0.001,0,1", time_unit="s"), "dt", "Set dt"),
+        (logged("0,0,1", "1000,0,1"), "recording.time", "time_unit"),
         (logged("0,0,1", "1,0,1", sensors=["u", "y"]), "recording.sensors", "Expected 1 column"),
         (logged("0,0,1", "1,0,1", file="other.csv"), "recording.file", "There is no file"),
         (

@@ -1,0 +1,205 @@
+"""Finding the names, the units and the data among the rows of a text file or a sheet."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from itertools import chain, islice
+from typing import NamedTuple
+
+import numpy as np
+
+from core.errors import ScenarioError, counted, shown
+from core.files.log_cells import is_value, is_word
+from core.files.log_times import SECONDS_IN
+from core.numerics.arrays import Array
+
+MOST_ROWS = 5_000_000
+MOST_COLUMNS = 5_000
+MOST_CELLS = 60_000_000
+HEAD_ROWS = 400
+"""The data must begin within this many rows."""
+COMMENT = re.compile(r"\s*(?:#(?!N/A|[A-Z/0]+[!?])|%|//)+\s*")
+
+_CELLS_PER_BLOCK = 20_000
+_COLUMNS_JUDGED = 40
+_UNIT = re.compile(
+    r"[(\[].*[)\]]|[-%1]|°.?|deg ?[CFK]?"
+    r"|[kmµμu]?(?:[VAWNKCmg]|Pa|Hz|Nm|bar|rad|rpm)(?:/\w+\^?\d?)?|volts?|units?"
+)
+_SUMMARY = re.compile(r"\s*(?:grand )?(?:totals?|sum|mean|average|min|max)\b", re.I)
+
+Row = tuple[int, list[str]]
+"""A line's number in the file, and its cells."""
+
+
+class NoDataError(ScenarioError):
+    """There are no rows of numbers, as on a sheet of remarks."""
+
+
+class Grid(NamedTuple):
+    names: list[str]
+    columns: list[Array]
+    """Of text, or of numbers where the file stores those."""
+    notes: list[str]
+    units: tuple[str, ...] = ()
+    other_names: tuple[list[str], ...] = ()
+    """All rows above the data that might name the columns."""
+    lines: Array | None = None
+
+
+def check_size(rows: int, columns: int) -> None:
+    limits = (
+        (rows, MOST_ROWS, "rows"),
+        (columns, MOST_COLUMNS, "columns"),
+        (rows * columns, MOST_CELLS, "cells"),
+    )
+    for count, most, noun in limits:
+        if count > most:
+            raise ScenarioError(f"The log has more than the limit of {most:,} {noun}. Use a part of it.")
+
+
+def grid_of(rows: Iterable[Row], *, is_ragged: bool = False) -> Grid:
+    """Ragged rows, as a sheet stores them, leave out the empty cells at their end."""
+    filled = ((line, cells) for line, cells in rows if "".join(cells).strip())
+    head = list(islice(filled, HEAD_ROWS))
+    widest = max((len(cells) for _, cells in head), default=0)
+    check_size(0, widest)
+    if is_ragged:
+        head = [(line, cells + [""] * (widest - len(cells))) for line, cells in head]
+    plain = [row for row in head if not COMMENT.match(row[1][0])]
+    width, valued = _shape([cells for _, cells in plain[len(plain) // 2 :][-30:]])
+    headers, start = _headers(head, plain, width, valued)
+    other_names = tuple(cells for _, cells in headers)
+    units = headers.pop()[1] if len(headers) > 1 and _are_units(headers[-1][1], headers[-2][1]) else []
+    names = [" ".join(cell.split()) for cell in headers[-1][1]] if headers else [""] * width
+    notes = [] if headers else ["The log has no row of names, so its columns go by number."]
+    if any(map(is_value, names)):
+        notes.append(f"Line {headers[-1][0]} was read as the column names, though it holds numbers too.")
+    if skipped := sum(line < start for line, _ in head) - bool(headers) - bool(units):
+        notes.append(f"Skipped {counted(skipped, 'line')} above the data.")
+    data = (row for row in chain(head, filled) if row[0] >= start and not COMMENT.match(row[1][0]))
+    least = 0 if is_ragged else len(_trimmed(names)) or width
+    cells, lines = _stacked(_fitted(data, len(names), least), len(names))
+    while len(cells) and any(_SUMMARY.match(cells[-1, column]) for column in valued[:1]):
+        notes.append(f"Skipped the summary in line {lines[-1]}.")
+        cells, lines = cells[:-1], lines[:-1]
+    while len(names) > 1 and not names[-1] and not np.strings.strip(cells[:, len(names) - 1]).any():
+        names.pop()
+    bare = tuple(unit.strip().strip("()[]") for unit in units)
+    return Grid(names, list(cells.T[: len(names)]), notes, bare, other_names, lines)
+
+
+def _trimmed(cells: list[str]) -> list[str]:
+    return cells[: max((i + 1 for i, cell in enumerate(cells) if cell.strip()), default=0)]
+
+
+def _shape(rows: list[list[str]]) -> tuple[int, list[int]]:
+    """The usual number of cells, and the columns that hold numbers or stamps."""
+    rows = [row for row in rows if any(map(is_value, row))]
+    if not rows:
+        raise NoDataError(
+            f"Found no rows of numbers in the first {HEAD_ROWS} lines. A log needs at least two rows of "
+            "them, with commas, semicolons, tabs or spaces between the cells."
+        )
+    width = Counter(map(len, rows)).most_common(1)[0][0]
+    columns = zip(*(row for row in rows if len(row) == width), strict=True)
+    valued = (
+        i for i, cells in enumerate(columns) if sum(map(is_value, cells)) >= max(sum(map(is_word, cells)), 1)
+    )
+    return width, list(islice(valued, _COLUMNS_JUDGED))
+
+
+def _headers(head: list[Row], plain: list[Row], width: int, valued: list[int]) -> tuple[list[Row], int]:
+    """The rows that may name the columns, and the line from which on all is data."""
+
+    def tally(cells: list[str]) -> tuple[int, int]:
+        judged = [cells[i] for i in valued if i < len(cells)]
+        return sum(map(is_word, judged)), sum(map(is_value, judged))
+
+    def is_data(cells: list[str]) -> bool:
+        words, values = tally(cells)
+        return values > words and len(cells) >= max(valued, default=0) + 1
+
+    def is_naming(cells: list[str]) -> bool:
+        words, values = tally(cells)
+        return not values and (words > len(valued) / 2 or words > 1)
+
+    runs = (i for i in range(len(plain)) if all(is_data(cells) for _, cells in plain[i : i + 5]))
+    run = next(runs, len(plain))
+    # A header is looked for above the first long run of data, but never below a row that is wholly data.
+    whole = (i for i in range(run) if all(tally(cells) == (0, len(valued)) for _, cells in plain[i : i + 2]))
+    above = plain[: next(whole, run) + 1]
+    naming = [row for row in above if is_naming(row[1])]
+    if naming and _has_data_between(above, naming):
+        naming = naming[:1]
+    if naming:
+        last, names = naming[-1]
+        below = [row for row in plain if row[0] > last][:1]
+        naming += [row for row in below if not is_value(row[1][0]) and _are_units(row[1], names)]
+        return naming, naming[-1][0] + 1
+    line, cells = next((row for row in above if len(_trimmed(row[1])) > 1 or is_data(row[1])), above[-1])
+    if tally(cells)[0] or cells == ["", *map(str, range(width - 1))]:
+        return [(line, cells)], line + 1
+    if width == 2 and any(row[0] == line - 1 for row in above):
+        raise ScenarioError(
+            f"Line {line - 1} has one name, but {shown(','.join(cells))} below it reads as two cells. "
+            "Write decimals with a point, or name both columns."
+        )
+    comments = [
+        (number, _uncommented(row)) for number, row in head if number < line and COMMENT.match(row[0])
+    ]
+    return [row for row in comments if len(row[1]) == width and is_naming(row[1])][-2:], line
+
+
+def _has_data_between(rows: list[Row], naming: list[Row]) -> bool:
+    """Then the later row of words is a fault in the data, or the header again."""
+    (first, names), (last, _) = naming[0], naming[-1]
+    between = (cells for line, cells in rows if first < line < last and len(cells) == len(names))
+    return any(is_value(cells[0]) for cells in between)
+
+
+def _uncommented(cells: list[str]) -> list[str]:
+    first = COMMENT.sub("", cells[0], count=1)
+    return [first, *cells[1:]] if first else cells[1:]
+
+
+def _are_units(cells: list[str], names: list[str]) -> bool:
+    """Each stands under a name, and either one is a unit of time or all look like units."""
+    filled = {i: cell.strip() for i, cell in enumerate(cells) if cell.strip()}
+    if not all(i < len(names) and names[i].strip() for i in filled) or any(
+        is_value(cell) and cell != "1" for cell in filled.values()
+    ):
+        return False
+    has_time = any(cell.strip("()[]").lower() in SECONDS_IN for cell in filled.values())
+    return has_time or (all(map(_UNIT.fullmatch, filled.values())) and set(filled.values()) != {"1"})
+
+
+def _fitted(rows: Iterable[Row], width: int, least: int) -> Iterator[Row]:
+    for number, (line, cells) in enumerate(rows, 1):
+        if len(cells) == width:
+            yield line, cells
+        elif len(cells) >= least and not "".join(cells[width:]).strip():
+            yield line, (cells + [""] * width)[:width]
+        else:
+            remedy = (
+                "Complete or delete it."
+                if len(cells) < width
+                else ("Name every column; if decimals have commas, separate the cells by semicolons.")
+            )
+            raise ScenarioError(
+                f"Row {number} has {counted(len(cells), 'cell')} (line {line}), "
+                f"but the log has {counted(least or width, 'column')}. {remedy}"
+            )
+
+
+def _stacked(rows: Iterator[Row], width: int) -> tuple[Array, Array]:
+    """In blocks, since Python's strings take four times the room of NumPy's."""
+    blocks, lines, count = [], [], 0
+    while block := list(islice(rows, _CELLS_PER_BLOCK // width)):
+        count += len(block)
+        check_size(count, width)
+        blocks.append(np.array([cells for _, cells in block], np.dtypes.StringDType()))
+        lines.append(np.array([line for line, _ in block]))
+    if not blocks:
+        raise ScenarioError("A log needs at least two rows of numbers below its column names.")
+    return np.concatenate(blocks), np.concatenate(lines)
