@@ -3,16 +3,20 @@
 from dataclasses import dataclass
 from math import comb, lgamma, log
 
+import numpy as np
+
 from core.errors import Inapplicable, byte_size, counted
 from core.estimators.base import Cost
 from core.estimators.secure.architectures import ARCHITECTURES
 from core.estimators.secure.grouping import Voters
 from core.estimators.secure.subsets import all_subsets
 from core.model import Model
+from core.numerics.arrays import Array
 from core.numerics.observability import SensorViews
 
 MOST_OBSERVERS = 400_000
 _MOST_BYTES = 2e9
+_PROBES = 128
 _ADVICE = "Use secure_fusion, whose cost grows only in proportion to the sensors, or lower max_attacked."
 
 
@@ -97,8 +101,13 @@ def every_subset_sees(views: SensorViews, voters: Voters, size: int, *, fully: b
         return True
     if _log_comb(voters.count, size) > log(MOST_OBSERVERS):
         return False
-    subsets = all_subsets(voters.count, size)
-    return bool(test(voters.members[subsets].reshape(len(subsets), -1)).all())
+
+    def all_see(subsets: Array) -> bool:
+        return bool(test(voters.members[subsets].reshape(len(subsets), -1)).all())
+
+    # Where some subsets are blind, a few drawn at random usually show it without listing them all.
+    drawn = np.random.default_rng(0).random((_PROBES, voters.count)).argsort(axis=1)[:, :size]
+    return all_see(drawn) and all_see(all_subsets(voters.count, size))
 
 
 def smallest_check_size(views: SensorViews, voters: Voters, largest: int) -> int | None:
