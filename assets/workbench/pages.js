@@ -14,10 +14,14 @@ workbench.pages = {
     workbench.session.start();
   },
 
+  turnTo(title) {
+    document.getElementById(`to-${title.toLowerCase()}`).click();
+    scrollTo({ top: 0, behavior: "instant" });
+  },
+
   /** Make an edit from another page, and go to see it. */
   explore(edit) {
-    document.getElementById("to-explore").click();
-    scrollTo({ top: 0, behavior: "instant" });
+    workbench.pages.turnTo("Explore");
     workbench.session.edit(edit);
   },
 };

@@ -6,11 +6,11 @@ import os
 import sys
 from collections.abc import Sequence
 
-from core.cli import presets, robustness, run
+from core.cli import fit, presets, robustness, run
 from core.errors import ScenarioError
 from core.version import __version__
 
-_COMMANDS = (run, presets, robustness)
+_COMMANDS = (run, fit, presets, robustness)
 BAD_INPUT = 2
 INTERRUPTED = 130
 

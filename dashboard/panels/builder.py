@@ -46,6 +46,11 @@ def _section(form: Form, setting: Setting, value: Any) -> Component:
         body = [opener if name == "recording" else form.adder(setting, name)]
     else:
         body = form.table(setting, value, name)
+        if name == "recording":
+            showing = data(edit={"do": "show log"})
+            body.append(
+                button("Preview and fit this log", "graph-up", look="adder", id="show-log", **showing)
+            )
         if is_optional:
             removal = data(edit={"do": "remove", "path": name})
             body.append(

@@ -1,0 +1,1 @@
+"""From a log alone to a model: which column is which, the dynamics, and the noise."""

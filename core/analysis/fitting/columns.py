@@ -1,0 +1,157 @@
+"""Which column of a log is the time, which are inputs and which are sensors."""
+
+import re
+from collections.abc import Sequence
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+
+from core.errors import ScenarioError, shown
+from core.files.log_times import SECONDS_IN
+from core.files.tables import Table
+from core.numerics.arrays import Array
+
+Role = Literal["time", "input", "sensor", "unused"]
+
+_MOST_NOTES = 5
+_TIME = re.compile(
+    r"t|tout|secs?|seconds|millis|ms|zeit|tijd|temps|tiempo|(.* )?(time(stamp)?|date(time)?)( .*)?"
+)
+_COUNTER = re.compile(r"|#|k|n|i|id|no|index|row|sample|unnamed")
+_SET_POINT = re.compile(r"\b(set ?points?|t?sp|ref|reference|target|desired)\b")
+_INPUT = re.compile(r"^[uq]$|\b(in|inputs?|heater|pwm|duty|cmd|command|control|actuator|mv|throttle|valve)\b")
+_SENSOR = re.compile(
+    r"^[yxt]$|\b(out|outputs?|sensor|meas|measured|pv|temp|temperature|position|level|angle)\b"
+)
+_UNIT = re.compile(r"(.*\S)\s*[(\[]([^()\[\]]*)[)\]]")
+
+
+class Guess(NamedTuple):
+    role: Role
+    reason: str
+    fault: str = ""
+    """Why the column cannot be read as numbers."""
+
+
+def label(table: Table, index: int) -> tuple[str, str]:
+    """The name and the unit, which may stand in brackets after the name."""
+    name, unit = table.names[index], table.units[index]
+    bracketed = _UNIT.fullmatch(name)
+    if bracketed and not bracketed[2].isdecimal():
+        return bracketed[1], unit or bracketed[2]
+    return name, unit
+
+
+def guess_columns(table: Table) -> list[Guess]:
+    columns, faults = zip(*(_values(table, index) for index in range(len(table.names))), strict=True)
+    labels = [label(table, index) for index in range(len(columns))]
+    words = [_words(name) for name, _ in labels]
+    time = _time_column(columns, words, [unit.lower() in SECONDS_IN for _, unit in labels])
+    guesses = [_guess(values, name) for values, name in zip(columns, words, strict=True)]
+    if time is not None:
+        guesses[time] = Guess("time", "counts up")
+    inputs = [i for i, guess in enumerate(guesses) if guess.role == "input"]
+    if inputs and all(guess.role != "sensor" for guess in guesses):
+        guesses[max(inputs, key=lambda i: _changing_share(columns[i]))] = Guess("sensor", "changes most")
+    return [guess._replace(fault=fault) for guess, fault in zip(guesses, faults, strict=True)]
+
+
+def unread_notes(guesses: Sequence[Guess]) -> list[str]:
+    return [f"A column is left unused. {guess.fault}" for guess in guesses if guess.fault][:_MOST_NOTES]
+
+
+def _values(table: Table, index: int) -> tuple[Array, str]:
+    try:
+        values = table.numbers(index + 1)
+    except ScenarioError as error:
+        return np.zeros(0), str(error)
+    return values[np.isfinite(values)], ""
+
+
+def _words(name: str) -> str:
+    """Lower case and without numbers: `setPoint_1` gives `set point`."""
+    return " ".join(re.findall(r"[^\W\d_]+|#", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower()))
+
+
+def _time_column(columns: Sequence[Array], words: Sequence[str], timed: Sequence[bool]) -> int | None:
+    ranked = []
+    for index, (values, name, has_time_unit) in enumerate(zip(columns, words, timed, strict=True)):
+        if len(values) < 2:
+            continue
+        steps = np.diff(values)
+        # A column called time is the time even if it is out of order: reading the log then says where.
+        is_named = bool(_TIME.fullmatch(name)) and (name != "t" or np.mean(steps < 0) < 0.01)
+        is_even = (
+            steps.min() >= 0 and np.mean(np.abs(steps - np.median(steps)) < 0.25 * np.median(steps)) > 0.8
+        )
+        if is_named and name != "t" and values.max() > values.min():
+            ranked.append((0, index))
+        elif (is_named or has_time_unit) and np.mean(steps > 0) > 0.7 and steps.min() >= 0:
+            ranked.append((1, index))
+        elif is_even and not (_INPUT.search(name) or _SENSOR.search(name)):
+            ranked.append((3 if _is_counter(values) else 2, index))
+    return min(ranked)[1] if ranked else None
+
+
+def _is_counter(values: Array) -> bool:
+    return bool((np.diff(values) == 1).all())
+
+
+def _changing_share(values: Array) -> float:
+    return float(np.mean(np.diff(values) != 0))
+
+
+def _guess(values: Array, name: str) -> Guess:
+    if len(values) < 2:
+        return Guess("unused", "not all numbers")
+    if (_COUNTER.fullmatch(name) and _is_counter(values)) or (name != "t" and _TIME.fullmatch(name)):
+        return Guess("unused", "a counter or a clock")
+    if _SET_POINT.search(name):
+        return Guess("unused", "a set point")
+    is_constant, is_sensor = not np.ptp(values), _SENSOR.search(name)
+    if _INPUT.search(name) and not is_sensor:
+        return Guess("input", "by its name; never moves" if is_constant else "by its name")
+    if is_constant:
+        return Guess("unused", "never moves")
+    if is_sensor:
+        return Guess("sensor", "by its name")
+    # A coarse sensor also holds its value, but then creeps through many levels by its least step.
+    jumps = np.abs(np.diff(values))
+    is_stepped = _changing_share(values) < 0.25 and np.median(jumps[jumps > 0]) > 0.1 * np.ptp(values)
+    if is_stepped or len(np.unique(values)) == 2:
+        return Guess("input", "moves in steps")
+    return Guess("sensor", "keeps changing")
+
+
+def seconds(table: Table, time: str | int) -> Array:
+    return table.numbers(time) * (table.time_scale(time) or 1.0)
+
+
+def sample_time(table: Table, time: str | int | None) -> float:
+    """The usual time between rows, in as few digits as the clock's jitter allows; 1 without a clock."""
+    steps = np.zeros(0) if time is None else np.diff(seconds(table, time))
+    steps = steps[steps > 0]
+    if not len(steps):
+        return 1.0
+    usual = steps[np.abs(steps / np.quantile(steps, 0.5, method="lower") - 1) < 0.5]
+    mean = float(usual.mean())
+    slack = max(min(float(usual.std()), 0.005 * mean), 1e-9 * mean)
+    return next(dt for digits in range(1, 18) if abs((dt := float(f"{mean:.{digits}g}")) - mean) <= slack)
+
+
+def recording_of(file: str, table: Table, roles: Sequence[str]) -> dict[str, Any]:
+    """The `[recording]` table that gives each column its role."""
+    lowered = [name.lower() for name in table.names]
+    keys: list[str | int] = [
+        name if name and lowered.count(name.lower()) == 1 else number
+        for number, name in enumerate(table.names, 1)
+    ]
+    time, inputs, sensors = (
+        [key for key, given in zip(keys, roles, strict=True) if given == role]
+        for role in ("time", "input", "sensor")
+    )
+    if len(time) > 1:
+        raise ScenarioError(f"Both {shown(time[0])} and {shown(time[1])} are marked as the time. Keep one.")
+    if not sensors:
+        raise ScenarioError("No column is marked as a sensor. Choose at least one.")
+    return {"file": file} | ({"time": time[0]} if time else {}) | {"inputs": inputs, "sensors": sensors}

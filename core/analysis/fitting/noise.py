@@ -1,0 +1,66 @@
+"""Q and R under which a Kalman filter finds the simulation errors most likely."""
+
+import numpy as np
+from scipy.linalg import solve_discrete_lyapunov
+
+from core.analysis.fitting.subspace import bridged
+from core.numerics.arrays import Array, symmetric
+from core.numerics.recursion import propagate
+from core.numerics.riccati import steady_covariance
+
+# Shares of the errors' variance, which keep the filter from trusting a sensor or the model wholly.
+_LEAST_R, _LEAST_Q = 1e-6, 1e-10
+_LEAST_ERROR = 1e-6
+_MOST_STEPS = 60
+
+
+def noise_levels(A: Array, C: Array, errors: Array) -> tuple[Array, Array]:
+    """A full Q and the diagonal of R, for x⁺ = A x + w and errors = C x + v. NaN is a missing reading."""
+    from scipy.optimize import minimize
+
+    whole = np.isfinite(errors).all(axis=1)
+    errors = errors[whole] if whole.sum() >= max(20, 0.05 * whole.size) else bridged(errors)
+    sizes = np.maximum(np.sqrt(np.mean(errors**2, axis=0)), _LEAST_ERROR)
+    errors, C = errors / sizes, C / sizes[:, None]
+    jitter = np.maximum(np.diff(errors, axis=0).std(axis=0) / np.sqrt(2), 1e-3)
+    unit, states = float(np.min(jitter / np.linalg.norm(C, axis=1).clip(1e-12))), len(A)
+
+    def unpacked(values: Array) -> tuple[Array, Array, Array]:
+        root = unit * values[: states**2].reshape(states, states)
+        Q = root @ root.T + _LEAST_Q * unit**2 * np.eye(states)
+        return root, Q, (jitter * values[states**2 :]) ** 2 + _LEAST_R
+
+    def objective(values: Array) -> tuple[float, Array]:
+        root, Q, R = unpacked(values)
+        try:
+            cost, by_Q, by_R = surprise(A, C, Q, np.diag(R), errors)
+        except np.linalg.LinAlgError:
+            return 1e6, np.zeros_like(values)
+        by_sensor = np.diag(by_R) * jitter**2 * values[states**2 :]
+        return cost, 2 * np.concatenate([unit * (by_Q @ root).ravel(), by_sensor])
+
+    start = np.concatenate([0.3 * np.eye(states).ravel(), np.ones(len(C))])
+    best = minimize(
+        objective, start, jac=True, method="L-BFGS-B", options={"maxfun": _MOST_STEPS, "ftol": 1e-6}
+    )
+    _, Q, R = unpacked(best.x)
+    return symmetric(Q), R * sizes**2
+
+
+def surprise(A: Array, C: Array, Q: Array, R: Array, errors: Array) -> tuple[float, Array, Array]:
+    """log det S + mean eᵀS⁻¹e of the steady filter's innovations, and its gradients in Q and R."""
+    P = steady_covariance(A, C, Q, R)
+    precision = np.linalg.inv(C @ P @ C.T + R)
+    K = A @ P @ C.T @ precision
+    closed, origin = A - K @ C, np.zeros(len(A))
+    innovations = errors - propagate(closed, errors[:-1] @ K.T, origin) @ C.T
+    weighted = innovations @ precision
+    cost = np.sum(weighted * innovations) / len(errors) - np.linalg.slogdet(precision)[1]
+
+    # Backwards through the filter, and then through the Riccati equation.
+    adjoint = propagate(closed.T, (-2 / len(errors) * weighted @ C)[:0:-1], origin)[::-1]
+    by_gain = adjoint.T @ weighted
+    by_S = precision - weighted.T @ weighted / len(errors)
+    by_P = C.T @ by_S @ C + symmetric(closed.T @ by_gain @ C)
+    by_Q = solve_discrete_lyapunov(closed.T, by_P, method="bilinear")
+    return float(cost), by_Q, by_S + K.T @ by_Q @ K - symmetric(K.T @ by_gain)

@@ -1,0 +1,41 @@
+import numpy as np
+from selenium.webdriver.support.ui import Select
+
+DOCUMENT = "return workbench.session.state.draft.document"
+
+
+def test_a_log_alone_leads_to_a_running_filter(page, tmp_path):
+    random, level, rows = np.random.default_rng(0), 0.0, ["Time (s),Pump,<b>Level</b> (cm),Set point"]
+    for k in range(200):
+        rows.append(f"{k / 2},{k // 20 % 2},{10 + level + 0.02 * random.normal():.3f},12")
+        level = 0.9 * level + k // 20 % 2
+    (tmp_path / "tank.csv").write_text("\n".join(rows))
+    before = page.js(DOCUMENT)
+
+    page.open(tmp_path / "tank.csv")
+    page.wait_for_text("#log-report", "<b>Level</b>")
+    roles = page.all("#log-columns select")
+    assert [role.get_attribute("value") for role in roles] == ["time", "input", "sensor", "unused"]
+    assert not page.find("#log-keep").is_enabled()
+    assert page.js(DOCUMENT) == before
+
+    Select(roles[2]).select_by_value("unused")
+    page.wait_for_text("#log-report", "No column is marked as a sensor")
+    page.choose("#log-order", "1")
+    Select(roles[2]).select_by_value("sensor")
+    page.until(
+        lambda: "of order 1" in (page.js("return document.getElementById('log-use').dataset.explore") or "")
+    )
+    page.until(lambda: page.charts("log-charts") == ["fit"])
+    assert page.click("#log-use") == "ready"
+    assert 0.6 < float(page.fact("kalman", "NIS")) < 1.4
+    fitted = page.js(DOCUMENT)
+    assert (round(fitted["plant"]["A"][0][0], 2), fitted["dt"]) == (0.9, 0.5)
+
+    page.click("#remove-recording")
+    page.click("#to-log")
+    page.find("#log-keep:enabled")
+    assert page.click("#log-keep") == "ready"
+    assert page.js(DOCUMENT) == fitted
+    page.click("#show-log")
+    page.until(lambda: page.find("#log-use").is_displayed())
