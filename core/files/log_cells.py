@@ -62,38 +62,39 @@ def proven_mark(cells: Iterable[str]) -> str:
 
 def as_numbers(cells: Array, decimal: str, has_decimal_commas: bool) -> Array:
     """`decimal` is the mark that the user gave, if any; `has_decimal_commas` is about the whole file."""
-    mark = decimal or _mark_of(cells, has_decimal_commas)
-    if (values := _in_bulk(cells, mark)) is not None:
+    texts = cells.tolist()
+    # One search of the whole column is much quicker than one of each cell.
+    column = "".join(texts)
+    mark = decimal or _mark_of(texts, column, "," if has_decimal_commas else ".")
+    # Python's float would take 1_000, and a point that separates thousands.
+    is_plain = "_" not in column and (mark == "." or "." not in column)
+    if is_plain and (values := _in_bulk(texts, mark)) is not None:
         return values
-    return np.array([_number(row, cell, mark) for row, cell in enumerate(cells.tolist())])
+    return np.array([_number(row, cell, mark) for row, cell in enumerate(texts)])
 
 
-def _mark_of(cells: Array, has_decimal_commas: bool) -> str:
-    suspect = "." if has_decimal_commas else ","
-    doubtful = np.flatnonzero(np.strings.find(cells, suspect) >= 0)
-    if not len(doubtful):
-        return "," if has_decimal_commas else "."
+def _mark_of(cells: list[str], column: str, usual: str) -> str:
+    other = "," if usual == "." else "."
+    if other not in column:
+        return usual
     if mark := proven_mark(cells):
         return mark
-    row = int(doubtful[0])
-    if not is_value(cells[row]):
-        return "."
-    raise CellError(
-        row,
-        f"In {shown(cells[row])} the {shown(suspect)} could mark decimals or thousands. "
-        'Set decimal to "point" or "comma".',
-    )
+    for row, cell in enumerate(cells):
+        if other in cell and is_value(cell):
+            raise CellError(
+                row,
+                f"In {shown(cell)} the {shown(other)} could mark decimals or thousands. "
+                'Set decimal to "point" or "comma".',
+            )
+    return usual
 
 
-def _in_bulk(cells: Array, mark: str) -> Array | None:
+def _in_bulk(cells: list[str], mark: str) -> Array | None:
     """None where the cells need a closer look."""
-    if any((np.strings.find(cells, sign) >= 0).any() for sign in ("_." if mark == "," else "_")):
-        return None
     if mark == ",":
-        cells = np.strings.replace(cells, ",", ".")
+        cells = [cell.replace(",", ".") for cell in cells]
     try:
-        with np.errstate(over="ignore"):
-            values = np.where(cells == "", "nan", cells).astype(float)
+        values = np.array([float(cell) if cell else math.nan for cell in cells])
     except ValueError:
         return None
     return None if np.isinf(values).any() else values

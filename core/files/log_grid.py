@@ -85,6 +85,8 @@ def grid_of(rows: Iterable[Row], *, is_ragged: bool = False) -> Grid:
         cells, lines = cells[:-1], lines[:-1]
     while len(names) > 1 and not names[-1] and not np.strings.strip(cells[:, len(names) - 1]).any():
         names.pop()
+    if len(names) == 1 and (np.diff(lines) > 1).any():
+        notes.append("Lines without a value were skipped. Write NaN where a reading was lost.")
     bare = tuple(unit.strip().strip("()[]") for unit in units)
     return Grid(names, list(cells.T[: len(names)]), notes, bare, other_names, lines)
 
@@ -132,12 +134,16 @@ def _headers(head: list[Row], plain: list[Row], width: int, valued: list[int]) -
     naming = [row for row in above if is_naming(row[1])]
     if naming and _has_data_between(above, naming):
         naming = naming[:1]
+    # One word all along a row, such as "error", names nothing.
+    naming = [row for row in naming if len(set(row[1])) > 1] or naming
     if naming:
         last, names = naming[-1]
         below = [row for row in plain if row[0] > last][:1]
         naming += [row for row in below if not is_value(row[1][0]) and _are_units(row[1], names)]
         return naming, naming[-1][0] + 1
     line, cells = next((row for row in above if len(_trimmed(row[1])) > 1 or is_data(row[1])), above[-1])
+    if labelled := [row for row in above if len(_trimmed(row[1])) > 1 and is_word(row[1][0]) and 0 in valued]:
+        line, cells = labelled[-1]
     if tally(cells)[0] or cells == ["", *map(str, range(width - 1))]:
         return [(line, cells)], line + 1
     if width == 2 and any(row[0] == line - 1 for row in above):
@@ -146,7 +152,7 @@ def _headers(head: list[Row], plain: list[Row], width: int, valued: list[int]) -
             "Write decimals with a point, or name both columns."
         )
     comments = [
-        (number, _uncommented(row)) for number, row in head if number < line and COMMENT.match(row[0])
+        (number, _uncommented(row, width)) for number, row in head if number < line and COMMENT.match(row[0])
     ]
     return [row for row in comments if len(row[1]) == width and is_naming(row[1])][-2:], line
 
@@ -158,9 +164,10 @@ def _has_data_between(rows: list[Row], naming: list[Row]) -> bool:
     return any(is_value(cells[0]) for cells in between)
 
 
-def _uncommented(cells: list[str]) -> list[str]:
+def _uncommented(cells: list[str], width: int) -> list[str]:
+    """A mark by itself may also be the name of a column of row numbers."""
     first = COMMENT.sub("", cells[0], count=1)
-    return [first, *cells[1:]] if first else cells[1:]
+    return [first, *cells[1:]] if first else cells[-width:]
 
 
 def _are_units(cells: list[str], names: list[str]) -> bool:

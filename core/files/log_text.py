@@ -10,7 +10,7 @@ from core.files.log_cells import is_value
 from core.files.log_grid import COMMENT, HEAD_ROWS, Grid, Row, check_size, grid_of
 from core.files.text import decode, unfenced
 
-_SEPARATORS = "\t;|, "
+_SEPARATORS = "\t;|,"
 _DECLARED = re.compile(r'"?sep=(.)"?\n', re.I)
 # A unit in brackets stays with the name before it.
 _SPACED_CELL = re.compile(r'"([^"]*)"|(\S+(?: [(\[][^()\[\]]{0,30}[)\]])?)')
@@ -32,11 +32,7 @@ def text_grid(content: bytes) -> Grid:
     if declared := _DECLARED.match(text):
         separator, text = declared[1], text[declared.end() - 1 :]
     else:
-        head = [line for line in islice(_lines(text), HEAD_ROWS) if line.strip() and not COMMENT.match(line)]
-        sample = [line[:2000] for line in head[len(head) // 2 :][-20:]]
-        separator = max(_SEPARATORS, key=lambda each: _share_of_values(sample, each))
-        if not _share_of_values(sample, separator):
-            separator = ","
+        separator = _separator_of(text)
     grid = grid_of(_rows(_lines(text), separator))
     return grid._replace(notes=notes + grid.notes)
 
@@ -49,6 +45,18 @@ def _lines(text: str) -> Iterator[str]:
             )
         # A quotation mark in a comment must not open a cell.
         yield line.replace('"', "") if line[0] in "#%/" else line
+
+
+def _separator_of(text: str) -> str:
+    """The one that yields most numbers and stamps."""
+    head = [line for line in islice(_lines(text), HEAD_ROWS) if line.strip() and not COMMENT.match(line)]
+    sample = [line[:2000] for line in head[len(head) // 2 :][-20:]]
+    shares = {separator: _share_of_values(sample, separator) for separator in _SEPARATORS}
+    best, spaced = max(shares, key=shares.__getitem__), _share_of_values(sample, " ")
+    # Spaces also occur inside cells, so they must explain everything, or be all that there is.
+    if spaced > shares[best] and (spaced == 1 or not shares[best]):
+        return " "
+    return best if shares[best] else ","
 
 
 def _share_of_values(lines: list[str], separator: str) -> float:

@@ -1,6 +1,7 @@
 """A CSV log of ten columns is loaded, filtered and drawn: ten times the rows against one."""
 
 import tempfile
+import time
 import timeit
 from pathlib import Path
 
@@ -9,7 +10,7 @@ import numpy as np
 import core
 from dashboard.figures.catalogue import charts_of
 from dashboard.figures.timeline import Timeline
-from tests.benchmarks.timing import Figure, best_seconds, peak_bytes
+from tests.benchmarks.timing import Figure, peak_bytes
 from tests.support import document, state_space
 
 _SENSORS = [f"y{number}" for number in range(1, 9)]
@@ -31,11 +32,16 @@ def _written(folder, rows):
     return str(path)
 
 
+def _processor_seconds(path, runs):
+    """Runs of such different lengths would meet different loads on the machine's clock."""
+    return timeit.timeit(lambda: load_filter_draw(path), "gc.enable()", time.process_time, runs) / runs
+
+
 def measure():
     with tempfile.TemporaryDirectory() as folder:
         small, large = _written(folder, 100_000), _written(folder, 1_000_000)
-        short = best_seconds(lambda: load_filter_draw(small), 2)
-        long = min(timeit.repeat(lambda: load_filter_draw(large), "gc.enable()", repeat=2, number=1))
+        load_filter_draw(small)
+        short, long = _processor_seconds(small, 3), _processor_seconds(large, 1)
         baseline = f"{long:.1f} s against {short:.2f} s"
         yield Figure("time, 1,000,000 rows over 100,000", long / short, "×", at_most=12, baseline=baseline)
         start = f"from {__name__} import load_filter_draw\n"

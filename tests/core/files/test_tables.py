@@ -79,6 +79,8 @@ SAVED = {
     "trailing separators": HEADER + BODY.replace("\n", ",\n"),
     "a column of text": "t,u,y,state\n" + BODY.replace("\n", ",a; b\n"),
     "typographic minus": CLEAN.replace("-", "−"),
+    "remarks with numbers": "t,u,y,note\n" + BODY.replace("\n", ",step 1 2 3 4 5\n"),
+    "row numbers": "#,t,u,y\n" + "".join(f"7,{line}\n" for line in BODY.split()),
     "totals": CLEAN + "Total,2,63.75\n",
     "workbook": workbook(About=[["A test"]], Data=[["Run 3"], [], list("tuy"), ["s", "V"], *NUMBERS]),
     "vectors": mat(**dict(zip("tuy", np.transpose(NUMBERS), strict=True)), gain=2),
@@ -118,6 +120,13 @@ def test_a_table_shows_what_it_found():
     assert (table.names, table.units, len(table)) == (("t", "u (V)", "y"), ("ms", "V", "K"), 3)
     assert table.preview(1) == [["0", "1", "20.5"]]
     assert table.notes == ("Skipped 1 line above the data.",)
+
+
+def test_doubtful_lines_are_reported():
+    assert "Write NaN" in table_of("y\n1\n\n3\n").notes[0]
+    table = table_of("Rate,10\nGain,2\n0,5\n1,6\n")
+    assert_array_equal(table.numbers(2), [5, 6])
+    assert "Line 2 was read as the column names" in table.notes[0]
 
 
 def test_names_that_differ_only_in_case_stay_apart():
@@ -181,6 +190,7 @@ def test_a_doubtful_cell_is_refused_with_its_cause(cells, words):
         ("y\n1,5\n2,5\n", "decimals with a point"),
         ('t,u,y,note\n0,1,2,a\n1,1,2,"b\n2,1,2,c\n', "Line 3.*quotation marks"),
         (CLEAN + CLEAN, "Row 4"),
+        (HEADER + "lost,lost,lost\n" + BODY, "Row 1"),
         (HEADER + "0,1,2\nlost,lost,lost\n" + BODY, "Row 2"),
         ("t;u;y\n0,5;1;1.234\n1,5;1;1.235\n", "decimals or thousands"),
         (b"\x89PNG\0\0\1", "not a text file"),
