@@ -31,12 +31,12 @@ class Contents:
         """About the variable that the user most likely misses."""
         return next((self.left_out[name] for name in (*self.systems, *self.left_out)), "")
 
-    def reserve(self, name: str, count: int) -> None:
+    def reserve(self, count: int) -> None:
         """To be called before the numbers are unpacked."""
         self.numbers += max(count, 0)
         if self.numbers > MOST_NUMBERS:
             raise ScenarioError(
-                f"With {shown(name)} the file unpacks to more than the limit of {MOST_NUMBERS:,} numbers. "
+                f"The file unpacks to more than the limit of {MOST_NUMBERS:,} numbers. "
                 "Save only what is needed."
             )
 
@@ -56,7 +56,7 @@ class Contents:
             self.leave_out(name, f"is {found}. Use a real matrix.")
 
     def add_sparse(self, name: str, matrix: Any) -> None:
-        self.reserve(name, math.prod(map(int, matrix.shape)))
+        self.reserve(math.prod(map(int, matrix.shape)))
         if hasattr(matrix, "check_format"):
             # SciPy would write wherever a damaged index points.
             matrix.check_format(full_check=True)

@@ -65,7 +65,7 @@ def _check_sizes(data: memoryview, order: str, tally: Contents, depth: int) -> N
                 count = math.prod(struct.unpack_from(f"{order}{min(size // 4, 32)}I", body, 24))
                 if flags & 0xFF in _CONTAINERS and count > MOST_VARIABLES:
                     raise ScenarioError(f"The limit is {MOST_VARIABLES:,} cells. Save plain arrays.")
-                tally.reserve("its arrays", count)
+                tally.reserve(count)
             _check_sizes(body, order, tally, depth + 1)
 
 
@@ -92,7 +92,7 @@ def _gather(name: str, value: Any, contents: Contents, depth: int) -> None:
         for number, cell in enumerate(value.ravel("F"), 1):
             _gather(f"{name}{{{number}}}", cell, contents, depth + 1)
     else:
-        contents.reserve(name, value.size)
+        contents.reserve(value.size)
         contents.add(name, value)
 
 
@@ -132,32 +132,32 @@ def _gather_hdf5(name: str, node: Any, contents: Contents, depth: int) -> None:
     elif node.attrs.get("MATLAB_empty"):
         contents.add(name, np.zeros((0, 0)))
     elif "MATLAB_sparse" in node.attrs:
-        contents.add_sparse(name, _sparse(name, node, contents))
+        contents.add_sparse(name, _sparse(node, contents))
     elif isinstance(node, h5py.Group):
         for field, member in _members(node).items():
             _gather_hdf5(f"{name}.{field}", member, contents, depth + 1)
     elif h5py.check_ref_dtype(node.dtype):
-        for number, reference in enumerate(_values(name, node, contents).flat, 1):
+        for number, reference in enumerate(_values(node, contents).flat, 1):
             _gather_hdf5(f"{name}{{{number}}}", node.file[reference], contents, depth + 1)
     elif node.dtype.kind in "fiub" or node.dtype.names == ("real", "imag"):
-        values = _values(name, node, contents)
+        values = _values(node, contents)
         # MATLAB writes columns first, so HDF5 shows its axes reversed.
         contents.add(name, values.T if kind else values)
     else:
         contents.leave_out(name, "is not numeric. Use a real matrix.")
 
 
-def _values(name: str, dataset: Any, contents: Contents) -> Any:
+def _values(dataset: Any, contents: Contents) -> Any:
     count = max(math.prod(dataset.shape), math.prod(dataset.chunks or ()))
-    contents.reserve(name, count * math.ceil(dataset.dtype.itemsize / 8))
+    contents.reserve(count * math.ceil(dataset.dtype.itemsize / 8))
     values = np.asarray(dataset[()])
     return values["real"] + 1j * values["imag"] if values.dtype.names else values
 
 
-def _sparse(name: str, group: Any, contents: Contents) -> Any:
+def _sparse(group: Any, contents: Contents) -> Any:
     from scipy.sparse import csc_array
 
-    parts = {key: _values(name, part, contents).ravel() for key, part in _members(group).items()}
+    parts = {key: _values(part, contents).ravel() for key, part in _members(group).items()}
     shape = (int(group.attrs["MATLAB_sparse"]), len(parts["jc"]) - 1)
     if "data" not in parts:
         return csc_array(shape)

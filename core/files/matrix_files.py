@@ -1,6 +1,5 @@
 """One matrix from a MATLAB, NumPy or text file."""
 
-
 import numpy as np
 
 from core.errors import ScenarioError, byte_size, listed, shown, suggestion
@@ -36,7 +35,7 @@ def read_matrices(content: bytes) -> Contents:
     if content.startswith(b"PK\x03\x04"):
         raise ScenarioError("A matrix cannot come from a workbook. Paste its cells, or save it as CSV.")
     text = decode(content)
-    matrices = parse_assignments(text) or {"array": _rows(text)}
+    matrices = parse_assignments(text, tuple("ABCD")) or {"array": _rows(text)}
     return Contents({name: np.array(rows) for name, rows in matrices.items()})
 
 

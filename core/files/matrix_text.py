@@ -47,10 +47,10 @@ def _rows(body: str) -> list[list[float]]:
     return [[float(factor[1]) * value for value in row] for row in rows] if factor else rows
 
 
-def parse_assignments(text: str, wanted: Collection[str] | None = None) -> dict[str, list[list[float]]]:
+def parse_assignments(text: str, wanted: Collection[str] = ()) -> dict[str, list[list[float]]]:
     """The matrices that a MATLAB or NumPy snippet spells out, by name. Nothing in it is run.
 
-    Other statements are skipped, but one that sets a `wanted` name (in lower case) must be readable.
+    Other statements are skipped, but one that sets a `wanted` name must be readable.
     """
     text = _bare(text)
     matrices = {}
@@ -61,7 +61,7 @@ def parse_assignments(text: str, wanted: Collection[str] | None = None) -> dict[
             matrices[name] = [] if value == "[]" else parse_matrix(value)
         except ScenarioError as error:
             matrices.pop(name, None)
-            if name.lower() in (wanted or ()):
+            if name in wanted:
                 raise ScenarioError(f"In {name}: {error.problems[0].message}") from None
     for name in re.findall(r"(?:^|;)[ \t]*(\w{1,60})(?:[(\[][^=\n]{1,60}[)\]] ?|\s?[-+*/])=", text, re.M):
         if name in matrices:

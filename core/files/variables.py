@@ -77,7 +77,7 @@ def _read_npy(stream: IO[bytes], name: str, contents: Contents) -> None:
     if dtype.hasobject:
         contents.leave_out(name, "holds pickled objects, which are never opened. Save plain arrays.")
         return
-    contents.reserve(name, math.prod(shape) * max(math.ceil(dtype.itemsize / 8), len(dtype.names or ()), 1))
+    contents.reserve(math.prod(shape) * max(math.ceil(dtype.itemsize / 8), len(dtype.names or ()), 1))
     stream.seek(0)
     array = npy.read_array(stream, allow_pickle=False)
     for field in dtype.names or ():
