@@ -22,6 +22,7 @@ from core.plants.parameters import with_family
 from core.scenario.attachments import Attachments
 from core.scenario.noise import Noise
 from core.scenario.recording import Recording
+from core.scenario.systems import with_plain_plant
 
 if TYPE_CHECKING:
     AnyPlant = Plant
@@ -92,6 +93,11 @@ class Scenario(Spec):
             with inside("controller"), np.errstate(all="ignore"):
                 model = replace(model, feedback=self.controller.feedback(model))
         return with_family(model, self.plant)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _accept_systems(cls, data: Any) -> Any:
+        return with_plain_plant(data)
 
     @model_validator(mode="after")
     def _check_parts_fit(self) -> Self:
