@@ -52,6 +52,7 @@ workbench.builder = (() => {
     },
 
     mark(problems, warnings) {
+      workbench.matrices.refresh();
       for (const note of root().querySelectorAll(".field-problem")) note.remove();
       for (const control of root().querySelectorAll("[aria-invalid]")) {
         control.removeAttribute("aria-invalid");

@@ -7,7 +7,7 @@ from dash import html
 from dash.development.base_component import Component
 
 from core.declare.fields import Setting
-from dashboard.forms.controls import data, element_id, labelled, select
+from dashboard.forms.controls import aria, button, data, element_id, labelled, select
 from dashboard.forms.text import as_text, poles_text
 
 _NARROW = ("number", "whole number", "number or list", "channels", "covariance", "fraction or `random`")
@@ -42,7 +42,13 @@ def field(setting: Setting, value: Any, path: str, suggestions: list[str] | None
         setting.shape in _NARROW and len(text) < 20 and len(title) < 25 and len(setting.automatic) < 20
     )
     marks = data(path=path, help=setting.help, edit={"do": "type", "path": path})
-    return labelled(title, identity, control, look="" if is_narrow else "wide", **marks)
+    more = [_grid_switch(title, identity)] if setting.shape == "matrix" else []
+    return labelled(title, identity, control, *more, look="" if is_narrow else "wide", **marks)
+
+
+def _grid_switch(title: str, identity: str) -> Component:
+    marks = {"id": f"grid-{identity}"} | data(action="grid", field=identity) | aria(pressed="false")
+    return button(f"Edit {title} as a grid", "grid-3x3", quiet=True, look="grid-switch", **marks)
 
 
 def _choice(

@@ -9,10 +9,15 @@ from pydantic import BaseModel
 from core.declare.fields import Setting, has_kind
 from core.declare.spec import Spec
 from core.errors import ScenarioError, shown
+from core.scenario.reading import Fetch
+from dashboard.services.adopting import adopt_plant
 from dashboard.services.drafts import Draft, locate, method_name, tables
+from dashboard.services.own_plant import take_snippet
 from dashboard.services.vertices import VERTEX_EDITS, fit_schedule, next_mix, vertex_count
 
-_REFERENCE = re.compile(r"(?P<file>.+\.(?:mat|npz|npy|csv|tsv|txt|xlsx))(?: *: *(?P<variable>.*))?", re.I)
+_REFERENCE = re.compile(
+    r"(?P<file>.+\.(?:mat|npz|npy|csv|tsv|txt|xlsx|m|py))(?: *: *(?P<variable>.*))?", re.I
+)
 
 _MATRIX_SHAPES = ("matrix", "list of matrices")
 _SETS_VERTEX_COUNT = ("plant.vertices", "plant.varies")
@@ -32,6 +37,9 @@ class Outcome(BaseModel):
     notice: str = ""
     offer: tuple[str, Edit] | None = None
     """A button beside the notice: its label, and the edit that it makes."""
+    link: str = ""
+    page: str = ""
+    """The title of a page to turn to."""
     fresh: bool = False
     """It is another scenario now, so the charts and the clock start afresh."""
 
@@ -77,6 +85,17 @@ def change_kind(draft: Draft, edit: Edit) -> Outcome:
     holder, key, setting = locate(draft.document, edit.path)
     holder[key] = _starter(setting, edit.value)
     return Outcome()
+
+
+def change_plant(draft: Draft, edit: Edit, fetch: Fetch) -> Outcome:
+    """To another kind, or to the matrices of a pasted snippet."""
+    if edit.do == "snippet":
+        return Outcome(notice=take_snippet(draft.document, str(edit.value), fetch), fresh=True)
+    plant = _starter(locate(draft.document, "plant").setting, edit.value)
+    try:
+        return Outcome(notice=adopt_plant(draft.document, plant, fetch))
+    except ScenarioError:  # The form shows what keeps this kind from running.
+        return Outcome()
 
 
 def add(draft: Draft, edit: Edit) -> Outcome:

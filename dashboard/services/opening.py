@@ -6,16 +6,17 @@ from typing import Any
 
 from core.errors import ScenarioError, shown, suggestion
 from core.files.disk import read_file
-from core.files.tables import read_table
 from core.scenario.attachments import unpacked
 from core.scenario.presets import preset_paths
 from core.scenario.reading import Document, parse, validate
 from core.scenario.writing import plain_data
 from dashboard.services.drafts import Draft, locate
 from dashboard.services.editing import Outcome
+from dashboard.services.logs import open_log
+from dashboard.services.own_plant import take_files
 from dashboard.services.uploads import Uploads, base_name
 
-_SCENARIO_SUFFIXES = (".toml", ".json")
+_SCENARIO_SUFFIXES = (".toml", ".json", ".html")
 
 
 def preset_draft(preset: str) -> Draft:
@@ -49,13 +50,20 @@ def replace_with(draft: Draft, other: Draft) -> Outcome:
 
 
 def open_files(draft: Draft, files: dict[str, str], uploads: Uploads) -> Outcome:
-    """A scenario replaces the draft. A data file serves the field that names it, or else becomes the log."""
+    """A scenario replaces the draft. A data file serves the field that names it, or is a plant or a log."""
     scenarios = [name for name in files if name.lower().endswith(_SCENARIO_SUFFIXES)]
     data = {name: digest for name, digest in files.items() if name not in scenarios}
     if len(scenarios) > 1:
         raise ScenarioError("Choose one scenario at a time, with its data files if it has any.")
     draft.uploads |= data
     outcome = Outcome(notice=f"Opened {', '.join(files)}.", fresh=True)
+    if not scenarios:
+        named = set(map(base_name, named_files(draft.document)))
+        unclaimed = [name for name in data if name not in named]
+        notice, logs = take_files(draft.document, unclaimed, uploads.fetcher(draft.uploads))
+        data = {name: data[name] for name in logs}
+        if notice:
+            outcome.notice, outcome.unfold = notice, ["plant"]
     for name in (*scenarios, *data):
         try:
             if name in scenarios:
@@ -63,8 +71,9 @@ def open_files(draft: Draft, files: dict[str, str], uploads: Uploads) -> Outcome
                 check_editable(opened, uploads)
                 replace_with(draft, opened)
             elif name not in map(base_name, named_files(draft.document)) and not scenarios:
-                _use_as_log(draft, name, uploads.get(name, files[name]))
-                outcome.unfold = ["recording"]
+                outcome = open_log(draft, name, uploads.get(name, files[name]))
+                if notice:
+                    outcome.notice, outcome.rebuild = f"{notice} {outcome.notice}", True
         except ScenarioError as error:
             error.source = name
             raise
@@ -91,11 +100,3 @@ def _carrying(document: Document, digests: dict[str, str], uploads: Uploads) -> 
         base_name(name): uploads.put(data) for name, data in unpacked(document.pop("files", {})).items()
     }
     return Draft(document=plain_data(document), uploads=digests | carried)
-
-
-def _use_as_log(draft: Draft, name: str, content: bytes) -> None:
-    names = read_table(content).names
-    has_time = names[0].lower().startswith("t") and len(names) > 1
-    recording = {"file": name, "sensors": list(names[has_time:])} | ({"time": names[0]} if has_time else {})
-    draft.document["recording"] = recording
-    draft.document.pop("inputs", None)

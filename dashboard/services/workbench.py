@@ -16,6 +16,7 @@ from dashboard.services.drafts import Draft
 from dashboard.services.editing import Edit, Outcome
 from dashboard.services.examples import Cell, open_cell
 from dashboard.services.jobs import Caps, Jobs
+from dashboard.services.logs import LogChoice, Logs, offer_log, recorded_file, use_log
 from dashboard.services.opening import file_draft, open_files, preset_draft, replace_with
 from dashboard.services.runs import Runs
 from dashboard.services.sharing import open_link, share
@@ -46,6 +47,7 @@ class Workbench:
         self.uploads = Uploads(self.folder / "uploads")
         self.jobs = Jobs(caps or Caps())
         self.runs = Runs(self.jobs)
+        self.logs = Logs(self.uploads, self.jobs)
         self.first = file_draft(first, self.uploads) if first else preset_draft(DEFAULT_PRESET)
 
     def scenario(self, draft: Draft) -> Scenario:
@@ -65,6 +67,8 @@ class Workbench:
 
     def _apply(self, draft: Draft, edit: Edit) -> Outcome:
         value: Any = edit.value
+        if edit.do == "snippet" or (edit.do, edit.path) == ("kind", "plant"):
+            return editing.change_plant(draft, edit, self.uploads.fetcher(draft.uploads))
         if edit.do in _FORM_EDITS:
             return _FORM_EDITS[edit.do](draft, edit)
         if edit.do == "click":
@@ -82,6 +86,10 @@ class Workbench:
             return share(draft, self.uploads)
         if edit.do == "link":
             return open_link(draft, str(value), self.uploads)
+        if edit.do == "show log":
+            return offer_log(draft, recorded_file(draft))
+        if edit.do == "use log":
+            return use_log(draft, LogChoice.model_validate(value), self.uploads)
         if edit.do == "open":
             return open_files(draft, _FILES.validate_python(value), self.uploads)
         raise ScenarioError(f"There is no edit {shown(edit.do)}. Reload the page.")
