@@ -48,8 +48,9 @@ def has_kind(cls: type[Spec]) -> bool:
 
 @cache
 def settings_of(cls: type[Spec]) -> dict[str, Setting]:
-    """A class's own settings first, then those it inherits."""
-    names = [name for base in cls.__mro__ for name in vars(base).get("__annotations__", {})]
+    """A class's own settings first, then those it inherits, even if it rewords them."""
+    declared = [name for base in cls.__mro__ for name in vars(base).get("__annotations__", {})]
+    names = [*dict.fromkeys(reversed(declared))][::-1]
     fields = {
         name: cls.model_fields[name] for name in [*names, *cls.model_fields] if name in cls.model_fields
     }

@@ -157,11 +157,10 @@ def _ends(values: Array) -> tuple[float, float] | None:
 
 
 def log_axis(signals: Sequence[Array], decades: float = 12, ticks: int = 7) -> dict[str, Any]:
-    """Reaches at most six decades above the peak of the calmest signal."""
+    """Reaches at most six decades above the peak of the calmest signal, or above 1."""
     bounds = [ends for values in signals if (ends := _ends(values[values > 0]))] or [(0.1, 1.0)]
-    high = min(
-        float(np.log10(max(ends[1] for ends in bounds))), float(np.log10(min(ends[1] for ends in bounds))) + 6
-    )
+    peaks = np.log10([ends[1] for ends in bounds])
+    high = float(min(peaks.max(), max(peaks.min(), 0) + 6))
     low = max(float(np.log10(min(ends[0] for ends in bounds))), high - decades)
     low = min(low, high - 1)
     return {

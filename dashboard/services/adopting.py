@@ -71,13 +71,25 @@ def _number(document: Document, key: str) -> float:
     return float(Scenario.model_fields[key].default)
 
 
+def suit_timing(document: Document, dt: float, duration: float) -> None:
+    """A recording keeps its own."""
+    if not document.get("recording"):
+        _stretch_story(document, duration / _number(document, "duration"))
+        document["dt"] = dt
+
+
 def _resample(document: Document, dt: float) -> list[str]:
     """If the duration would hold too few samples or too many, the story is stretched with the samples."""
     stretch, duration = dt / _number(document, "dt"), _number(document, "duration")
     document["dt"] = dt
     if 50 <= duration / dt <= 50_000 or stretch == 1:
         return []
-    document["duration"] = duration
+    return _stretch_story(document, stretch)
+
+
+def _stretch_story(document: Document, stretch: float) -> list[str]:
+    """Multiply the duration and the times of attacks, inputs and disturbances."""
+    document["duration"] = _number(document, "duration")
     for table in (document, *tables(document, *_SOURCES)):
         for key in table.keys() & {"duration", "start", "stop", "lag", "recorded_from"}:
             with suppress(ScenarioError):

@@ -10,7 +10,8 @@ from core.declare.fields import Setting, has_kind
 from core.declare.spec import Spec
 from core.errors import ScenarioError, shown
 from core.scenario.reading import Fetch
-from dashboard.services.adopting import adopt_plant
+from core.scenario.scenario import Scenario
+from dashboard.services.adopting import adopt_plant, suit_timing
 from dashboard.services.drafts import Draft, locate, method_name, tables
 from dashboard.services.own_plant import take_snippet
 from dashboard.services.vertices import VERTEX_EDITS, fit_schedule, next_mix, vertex_count
@@ -91,7 +92,12 @@ def change_plant(draft: Draft, edit: Edit, fetch: Fetch) -> Outcome:
     """To another kind, or to the matrices of a pasted snippet."""
     if edit.do == "snippet":
         return Outcome(notice=take_snippet(draft.document, str(edit.value), fetch), fresh=True)
-    plant = _starter(locate(draft.document, "plant").setting, edit.value)
+    place = locate(draft.document, "plant")
+    plant = _starter(place.setting, edit.value)
+    old, new = (getattr(place.setting.class_of(each), "suited_timing", None) for each in (place.value, plant))
+    if old != new:
+        usual = [Scenario.model_fields[key].default for key in ("dt", "duration")]
+        suit_timing(draft.document, *(new or usual))
     try:
         return Outcome(notice=adopt_plant(draft.document, plant, fetch))
     except ScenarioError:  # The form shows what keeps this kind from running.

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import core
-from dashboard.figures.chart import fitting_range
+from dashboard.figures.chart import fitting_range, log_axis
 from dashboard.figures.encoding import MOST_POINTS, extremes, spans
 from tests.dashboard.trees import charts, traces, unpack
 from tests.support import attack, chain, document, state_space
@@ -35,6 +35,10 @@ def test_all_estimates_come_on_demand(ask):
 def test_a_diverging_trace_does_not_flatten_the_truth():
     low, high = fitting_range([np.array([-1.0, 1.0])], [np.array([0, 1e9, np.inf, np.nan])])
     assert -3 < low < -1 < 1 < high < 3
+
+
+def test_an_exact_estimate_does_not_push_a_misled_one_off_a_logarithmic_chart():
+    assert log_axis([np.array([1e-16]), np.array([0.1, 5.0])])["range"][1] > np.log10(5)
 
 
 def test_a_diverging_run_is_still_strict_json(ask):
