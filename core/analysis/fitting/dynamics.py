@@ -15,8 +15,8 @@ _LARGEST_GROWTH = 1e6
 _UNSTABLE_HANDICAP = 4.0
 # Without inputs, a free response that leaves more of the variance than this is chasing noise.
 _MOSTLY_NOISE = 0.2
-# A free x0 trades against the slow modes and the steady gain. Rest pins them down, so it may cost this much.
-_REST_ALLOWANCE = 1.25
+_FEW_TIME_CONSTANTS = 10
+_SHORT_LOG_ALLOWANCE = 1.25
 
 
 class Found(NamedTuple):
@@ -48,9 +48,18 @@ def find_dynamics(
     if may_rest:
         rests = [_from_rest(free, u, y, level) for level in np.unique([u[0], 0 * u[0]], axis=0)]
         cost, rest = min(rests, key=lambda pair: pair[0])
-        if cost < _REST_ALLOWANCE * free.cost(about, y):
+        if cost < _rest_allowance(free, y) * free.cost(about, y):
             return rest
     return _about_first_input(free, centre, u[0])
+
+
+def _rest_allowance(free: Candidate, y: Array) -> float:
+    """By what factor a start from rest may raise the squared error."""
+    if spectral_radius(free.A) > np.exp(-_FEW_TIME_CONSTANTS / len(y)):
+        # In so short a log a free x0 trades against the steady gain, which rest pins down.
+        return _SHORT_LOG_ALLOWANCE
+    readings = np.isfinite(y).sum()
+    return float(readings ** (len(free.A) / readings))  # Schwarz's criterion.
 
 
 def _about_first_input(model: Candidate, centre: Array, first: Array) -> Found:

@@ -3,7 +3,6 @@
 import numpy as np
 from scipy.linalg import solve_discrete_lyapunov
 
-from core.analysis.fitting.subspace import bridged
 from core.numerics.arrays import Array, symmetric
 from core.numerics.recursion import propagate
 from core.numerics.riccati import steady_covariance
@@ -18,8 +17,7 @@ def noise_levels(A: Array, C: Array, errors: Array) -> tuple[Array, Array]:
     """A full Q and the diagonal of R, for x⁺ = A x + w and errors = C x + v. NaN is a missing reading."""
     from scipy.optimize import minimize
 
-    whole = np.isfinite(errors).all(axis=1)
-    errors = errors[whole] if whole.sum() >= max(20, 0.05 * whole.size) else bridged(errors)
+    errors = _without_gaps(errors)
     sizes = np.maximum(np.sqrt(np.mean(errors**2, axis=0)), _LEAST_ERROR)
     errors, C = errors / sizes, C / sizes[:, None]
     jitter = np.maximum(np.diff(errors, axis=0).std(axis=0) / np.sqrt(2), 1e-3)
@@ -45,6 +43,15 @@ def noise_levels(A: Array, C: Array, errors: Array) -> tuple[Array, Array]:
     )
     _, Q, R = unpacked(best.x)
     return symmetric(Q), R * sizes**2
+
+
+def _without_gaps(errors: Array) -> Array:
+    """Filling gaps in would hide the sensors' noise. Closing them up only errs towards a larger Q."""
+    columns = [column[np.isfinite(column)] for column in errors.T]
+    count, whole = min(map(len, columns)), errors[np.isfinite(errors).all(axis=1)]
+    if 2 * len(whole) >= count:
+        return np.asarray(whole)
+    return np.column_stack([column[np.arange(count) * len(column) // count] for column in columns])
 
 
 def surprise(A: Array, C: Array, Q: Array, R: Array, errors: Array) -> tuple[float, Array, Array]:

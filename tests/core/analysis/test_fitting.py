@@ -59,6 +59,17 @@ def test_noise_and_gaps_leave_the_plant_and_the_noise_level(seed):
     assert np.sqrt(fit.R) == pytest.approx(0.1, rel=0.15)
 
 
+def test_a_brief_transient_is_not_mistaken_for_rest():
+    plant, u, y = experiment(100, order=1, noise=0.1)
+    assert mismatch(fit_model(u, y, 1), plant) < 0.03
+
+
+def test_sensors_that_take_turns_keep_their_noise_level():
+    _, u, y = experiment(0, noise=0.1)
+    y[::2, 0], y[1::2, 1] = np.nan, np.nan
+    assert np.sqrt(fit_model(u, y, 3).R) == pytest.approx(0.1, rel=0.15)
+
+
 def test_the_held_out_part_does_not_shape_the_dynamics():
     _, u, y = experiment(0, noise=0.1)
     first = fit_model(u, y, 3)
