@@ -77,6 +77,7 @@ workbench.session = (() => {
     state.edits.splice(0, sent.edits.length);
     if (sent.edits.length) remember(sent.edits, answer.draft);
     state.draft = answer.draft;
+    if (answer.page) workbench.pages.turnTo(answer.page);
     share();
     if (answer.fresh) {
       state.view = {};

@@ -91,6 +91,8 @@ def _edited(workbench: Workbench, request: Request, reply: Reply) -> Draft:
             )
         if outcome.link:
             reply.answer["link"] = outcome.link
+        if outcome.page:
+            reply.answer["page"] = outcome.page
         if outcome.fresh:
             reply.answer["fresh"] = True
             request.view, request.window = {}, None

@@ -16,6 +16,8 @@ class Draft(BaseModel):
     """Valid or not, with typed text kept as text."""
     uploads: dict[str, str] = {}
     """The digest of each uploaded file, by name."""
+    log: str = ""
+    """The upload that the Log page shows. It is no part of the scenario until the user says so."""
 
 
 class Visit(BaseModel):
