@@ -14,6 +14,10 @@ _SAVES = {
     "csv": ("Signals as CSV", "filetype-csv"),
     "npz": ("Signals for NumPy (.npz)", "file-earmark-binary"),
     "mat": ("Signals for MATLAB (.mat)", "file-earmark-binary"),
+    "table-csv": ("Comparison table as CSV", "table"),
+    "table-tex": ("Comparison table as LaTeX", "table"),
+    "html": ("Report as HTML", "file-earmark-richtext"),
+    "py": ("Copy as Python", "clipboard"),
 }
 
 
@@ -36,6 +40,7 @@ def file_tools() -> list[Component]:
     return [
         button("Open", "folder2-open", id="open", title=hint, **data(action="open")),
         menu("Save", "download", saves, "save"),
+        button("Share as a link", "link-45deg", quiet=True, id="share", **data(action="share")),
         button("Undo (Ctrl+Z)", "arrow-counterclockwise", quiet=True, id="undo", **data(action="undo")),
         button("Redo (Ctrl+Shift+Z)", "arrow-clockwise", quiet=True, id="redo", **data(action="redo")),
     ]
@@ -58,6 +63,13 @@ def play_controls() -> Component:
             html.Div(id="scrubber"),
             html.Span(id="clock"),
             html.Select(speeds, id="speed", className="form-select form-select-sm", **aria(label="Speed")),
+            button(
+                "Pin",
+                "pin-angle",
+                id="pin",
+                title="Keep this run, to compare the next with it",
+                **data(action="pin"),
+            ),
         ],
         className="play-controls",
         role="group",
