@@ -52,6 +52,7 @@ workbench.session = (() => {
   }
 
   function remember(edits, draft) {
+    if (edits.some((each) => each.do !== "type")) lastTyped = {};
     if (!state.draft || JSON.stringify(draft) === JSON.stringify(state.draft)) return;
     const path = edits.length === 1 && edits[0].do === "type" ? edits[0].path : null;
     const continues = path && path === lastTyped.path && performance.now() - lastTyped.at < TYPING_GROUP_MS;

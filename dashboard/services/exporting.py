@@ -7,13 +7,11 @@ from core.errors import ScenarioError
 from core.files.array_files import encode_arrays
 from core.running.comparison import encode_comparison
 from core.running.result import Result
-from core.scenario.attachments import packed
 from core.scenario.script import to_script
-from core.scenario.writing import to_document, to_text
+from core.scenario.writing import to_text
 from dashboard.services.drafts import Draft
 from dashboard.services.jobs import Pending
-from dashboard.services.opening import named_files
-from dashboard.services.uploads import base_name
+from dashboard.services.sharing import whole_document
 from dashboard.services.workbench import Workbench
 
 
@@ -29,7 +27,7 @@ def file_stem(draft: Draft) -> str:
 def export(workbench: Workbench, owner: str, draft: Draft, what: str) -> Download:
     name = f"{file_stem(draft)}.{what}"
     if what in ("toml", "json"):
-        return Download(name, to_text(_whole_document(workbench, draft), f".{what}").encode())
+        return Download(name, to_text(whole_document(draft, workbench.uploads), f".{what}").encode())
     if what == "py":
         # Prefixed, since a script named core.py or numpy.py would hide the package that it imports.
         return Download(f"run_{name}", to_script(workbench.scenario(draft)).encode())
@@ -45,15 +43,3 @@ def finished_result(workbench: Workbench, owner: str, draft: Draft) -> Result:
     if isinstance(result, Pending):
         raise ScenarioError("The run is not finished yet. Save again when it is.")
     return result
-
-
-def _whole_document(workbench: Workbench, draft: Draft) -> dict[str, object]:
-    """With its data files inside. A draft that is not valid yet is saved as typed."""
-    try:
-        return to_document(workbench.scenario(draft))
-    except ScenarioError:
-        fetch = workbench.uploads.fetcher(draft.uploads)
-        files = {
-            name: fetch(name) for name in named_files(draft.document) if base_name(name) in draft.uploads
-        }
-        return draft.document | ({"files": packed(files)} if files else {})

@@ -77,3 +77,7 @@ def test_a_file_from_a_newer_version_is_refused(tmp_path, name):
     (tmp_path / name).write_text(text, "utf-8")
     with pytest.raises(core.ScenarioError, match=f"{name}.*format version 2.*Upgrade"):
         core.load(tmp_path / name)
+
+
+def test_a_link_still_carries_its_scenario_and_data():
+    assert core.load((V1 / "link.txt").read_text()) == core.load(V1 / "packed.toml")
