@@ -1,0 +1,88 @@
+"""One run of a study as rows of its table. They hold no times, so they are the same wherever it ran."""
+
+import math
+from collections.abc import Iterable
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from core.errors import ScenarioError
+from core.files.table_text import as_csv
+from core.running.designing import Designer
+from core.running.result import DetectorResult, EstimatorResult, MethodResult
+from core.running.runner import run_with
+from core.studies.paths import method_name
+from core.studies.study import Study
+
+Row = dict[str, Any]
+"""Numbers, text, booleans and None: strict JSON."""
+
+FAILED = "failed"
+"""The status of a run that could not be made at all."""
+OUTCOMES = (
+    "status",
+    "verdict",
+    "guaranteed",
+    "rmse",
+    "final_error",
+    "success",
+    "delay",
+    "false_alarm_rate",
+    "miss_rate",
+    "message",
+)
+
+
+def run_task(designer: Designer, study: Study, point: int, run: int) -> list[Row]:
+    """A row for each estimator and detector. A failure is rows too."""
+    try:
+        result = run_with(designer, study.scenario_at(point, run))
+    except ScenarioError as error:
+        return failed_rows(study, point, run, str(error))
+    except Exception as error:
+        return failed_rows(study, point, run, f"The run broke down: {type(error).__name__}: {error}")
+    rows = []
+    for name, method in result.methods.items():
+        role = "estimator" if isinstance(method, EstimatorResult) else "detector"
+        row = _blank_row(study, point, run, name, role)
+        row |= {key: _plain(getattr(method, key, None)) for key in OUTCOMES} | {"success": _success(method)}
+        rows.append(row | {key: _plain(each.value) for key, each in method.metrics.items() if key not in row})
+    return rows or failed_rows(study, point, run, "There is no estimator or detector at this point.")
+
+
+def failed_rows(study: Study, point: int, run: int, message: str) -> list[Row]:
+    methods: list[tuple[str, str]] = []
+    with suppress(ScenarioError, TypeError):
+        document = study.document_at(point, run)
+        roles = ("estimator", "detector")
+        methods = [(method_name(each), role) for role in roles for each in document.get(f"{role}s", ())]
+    methods = methods or [(each.title, path.split("s.")[0]) for path, each in study.scenario.methods.items()]
+    outcome = {"status": FAILED, "verdict": FAILED, "success": False, "message": message}
+    return [_blank_row(study, point, run, *method) | outcome for method in methods or [("", "estimator")]]
+
+
+def table_csv(study: Study, rows: Iterable[Row]) -> str:
+    """In order of point and run, whatever order the tasks finished in."""
+    ordered = sorted(rows, key=lambda row: (row["point"], row["run"]))
+    common = _blank_row(study, 0, 0, "", "")
+    header = [*common, *sorted({key for row in ordered for key in row} - common.keys())]
+    return as_csv(header, [[row.get(key) for key in header] for row in ordered])
+
+
+def _blank_row(study: Study, point: int, run: int, method: str, role: str) -> Row:
+    place = {"point": point, "run": run, "seed": study.seed_of(run), **study.points[point]}
+    return place | {"method": method, "role": role} | dict.fromkeys(OUTCOMES)
+
+
+def _success(method: MethodResult) -> bool | None:
+    """An estimator tracks, or a detector notices the attack. None where there is nothing to judge by."""
+    if isinstance(method, EstimatorResult):
+        return None if method.verdict == "finished" else method.verdict == "tracks"
+    assert isinstance(method, DetectorResult)
+    return None if method.status == "ok" and method.miss_rate is None else method.delay is not None
+
+
+def _plain(value: Any) -> Any:
+    value = value.item() if isinstance(value, np.generic) else value
+    return None if isinstance(value, float) and not math.isfinite(value) else value
