@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
 from pydantic import model_validator
 
 from core.attacks.signals import WAVEFORMS, Signal
+from core.attacks.synthesised import SYNTHESISED
+from core.attacks.synthesised.base import Synthesised
 from core.declare.channels import Channels, channel_indices
 from core.declare.spec import REQUIRED, Spec, one_of, setting
 from core.declare.values import AnyNumber, Number, Whole
@@ -14,8 +16,10 @@ from core.numerics.arrays import Array, first_sample
 
 if TYPE_CHECKING:
     AnySignal = Signal
+    AttackSignal = Signal
 else:
     AnySignal = one_of(WAVEFORMS)
+    AttackSignal = one_of((*WAVEFORMS, *SYNTHESISED))
 
 _CHANNEL_HELP = "Numbers from 1, such as 2, 5 or 1-10 or 1-99 step 2, or group 2, or all."
 
@@ -115,7 +119,7 @@ class Attack(Source):
     )
     start: Number = _start(advanced=False)
     stop: AnyNumber | None = _stop(advanced=False)
-    signal: AnySignal | None = setting(
+    signal: AttackSignal | None = setting(
         None, "Signal", "What is added, or sent instead.", only_if={"mode": ("add", "replace")}
     )
     factor: Number = setting(2.0, "Factor", "What the value is multiplied by.", only_if={"mode": ("scale",)})
@@ -132,12 +136,20 @@ class Attack(Source):
         0.0, "Recorded from", "Where the loop begins.", unit="s", ge=0, only_if={"mode": ("replay",)}
     )
 
+    @property
+    def synthesised(self) -> Synthesised | None:
+        """The signal, if it is played and has to be computed from the model."""
+        played = self.mode in ("add", "replace")
+        return self.signal if played and isinstance(self.signal, Synthesised) else None
+
     @model_validator(mode="after")
     def _check_mode(self) -> Self:
         if self.mode in ("add", "replace") and self.signal is None:
             raise ScenarioError(
                 f'The mode {self.mode} needs a signal, such as {{ kind = "step", value = 1 }}.', "signal"
             )
+        if self.synthesised:
+            self.synthesised.check_carrier(self.target, self.mode)
         if self.mode == "replay" and self.recorded_from >= self.start:
             raise ScenarioError(
                 f"A replay loops what was sent from {self.recorded_from:g} s until it starts. "

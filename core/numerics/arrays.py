@@ -36,6 +36,11 @@ def spectral_radius(matrix: Array) -> float:
     return float(np.abs(np.linalg.eigvals(matrix)).max(initial=0.0))
 
 
+def signed(direction: Array) -> Array:
+    """Of d and −d, the one whose largest entry is positive, so that every machine picks the same."""
+    return direction if direction[np.abs(direction).argmax()] >= 0 else -direction
+
+
 def rms(vectors: Array) -> float:
     """Root mean square of the rows' lengths."""
     return float(np.sqrt(np.mean(np.sum(vectors**2, axis=-1))))

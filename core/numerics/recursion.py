@@ -23,6 +23,11 @@ def propagate(transition: Array, drive: Array, start: Array) -> Array:
     return _one_by_one(lambda x: apply(transition, x), drive, start)
 
 
+def free_motion(transition: Array, start: Array, samples: int) -> Array:
+    """The first `samples` states of x⁺ = transition x."""
+    return propagate(transition, np.zeros((samples, len(start))), start)[:-1]
+
+
 def smooth(values: Array, memory: float, last: Array) -> Array:
     """Exponential moving average along the first axis, continued from `last`."""
     drive = (1 - memory) * values

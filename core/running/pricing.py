@@ -31,7 +31,7 @@ def plant_cost(scenario: Scenario, model: Model, samples: int) -> Cost:
     per_sample = 1e-6 + 2e-8 * width + (0 if model.is_linear or scenario.recording else stepping)
     if scenario.controller:
         per_sample += 1e-3 if scenario.controller.estimator else 5e-5
-    cost = Cost(samples * per_sample, 48.0 * samples * width)
+    cost = Cost(samples * per_sample + _synthesis_seconds(scenario, model, samples), 48.0 * samples * width)
     if excess := _excess(cost):
         raise ScenarioError(
             f"{samples:,} samples of {width:,} signals would need {excess}. "
@@ -39,6 +39,16 @@ def plant_cost(scenario: Scenario, model: Model, samples: int) -> Cost:
             "duration",
         )
     return cost
+
+
+def _synthesis_seconds(scenario: Scenario, model: Model, samples: int) -> float:
+    seconds = 0.0
+    for attack in scenario.attacks:
+        if attack.synthesised:
+            channels = len(attack.indices(model)) if attack.random_count is None else attack.random_count
+            window = attack.window(model.dt, samples)
+            seconds += attack.synthesised.seconds(model, channels, window.stop - window.start)
+    return seconds
 
 
 def estimated_seconds(scenario: Scenario) -> float:
