@@ -1,0 +1,1 @@
+"""How far a limited attacker can move the state, or the estimate of it."""
