@@ -81,11 +81,16 @@ def paragraphs(text):
     ]
 
 
+def anchor(title):
+    return "".join(c for c in title.lower().replace(" ", "-") if c.isalnum() or c in "-_")
+
+
 class Page:
     """Sections in the order met. Each set of models is described once, under the first key that holds it."""
 
     def __init__(self):
         self.sections = [("Top level", (Scenario,))]
+        self.described = {}
 
     def link(self, field):
         tables = field.kinds
@@ -93,8 +98,7 @@ class Page:
             taken = sum(title.partition(" (")[0] == field.title for title, _ in self.sections)
             self.sections.append((f"{field.title} ({taken + 1})" if taken else field.title, tables))
         title = next(title for title, known in self.sections if known == tables)
-        anchor = "".join(c for c in title.lower().replace(" ", "-") if c.isalnum() or c in "-_")
-        return f"[{'list of tables' if field.many else 'table'}](#{anchor})"
+        return f"[{'list of tables' if field.many else 'table'}](#{anchor(title)})"
 
     def table(self, cls, keys):
         settings = [setting for key, setting in settings_of(cls).items() if key in keys]
@@ -106,7 +110,7 @@ class Page:
         lines = ("| " + " | ".join(cell.replace("|", "\\|") for cell in row) + " |" for row in rows)
         return ["\n".join(lines)] if settings else []
 
-    def section(self, tables):
+    def section(self, title, tables):
         first = tables[0]
         if "kind" not in first.model_fields:
             return [*paragraphs(first.__doc__), *self.table(first, first.model_fields)]
@@ -117,6 +121,11 @@ class Page:
         }
         blocks = ["The key `kind` picks one of the following." + (" All take these keys." if shared else "")]
         blocks += self.table(first, shared)
+        for earlier, kinds in self.described.items():
+            if set(kinds) < set(tables):
+                blocks.append(f"Every kind of [{earlier}](#{anchor(earlier)}) is accepted too.")
+                tables = tuple(table for table in tables if table not in kinds)
+        self.described[title] = tables
         for table in tables:
             own = {key: field for key, field in table.model_fields.items() if key not in ("kind", *shared)}
             blocks += [
@@ -130,7 +139,7 @@ class Page:
         blocks = [INTRODUCTION.rstrip()]
         # The list grows as tables link to further tables.
         for title, tables in self.sections:
-            blocks += [f"## {title}", *self.section(tables)]
+            blocks += [f"## {title}", *self.section(title, tables)]
         return "\n\n".join(blocks) + "\n"
 
 

@@ -5,6 +5,7 @@ import pytest
 
 import core
 from core.attacks.signals import WAVEFORMS
+from core.attacks.synthesised import SYNTHESISED
 from core.detectors import DETECTORS
 from core.estimators import ESTIMATORS
 from core.plants import PLANTS
@@ -20,7 +21,7 @@ def test_the_reference_is_current():
 
 def test_the_reference_has_every_kind_and_key():
     text = Page().text()
-    for model in (*PLANTS, *WAVEFORMS, *ESTIMATORS, *DETECTORS):
+    for model in (*PLANTS, *WAVEFORMS, *SYNTHESISED, *ESTIMATORS, *DETECTORS):
         assert f"### `{model.kind_name()}`" in text
         assert [key for key in model.model_fields if key != "kind" and f"| `{key}` |" not in text] == []
 

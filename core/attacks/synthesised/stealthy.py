@@ -20,7 +20,10 @@ _SOLVER_START_SECONDS = 1.0
 
 
 class Stealthy(Synthesised):
-    """Moves the steady Kalman filter furthest while its χ² statistic, noise aside, raises no alarm."""
+    """Moves the steady Kalman filter furthest while its χ² statistic, noise aside, raises no alarm.
+
+    It is made for `kalman` with a steady gain. Start it once the filter's gain and first error have settled.
+    """
 
     label = "Stealthy attack"
     kind: Literal["stealthy"] = "stealthy"
