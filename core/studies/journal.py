@@ -61,4 +61,6 @@ class Journal:
         try:
             yield
         except OSError as error:
-            raise ScenarioError(f"Cannot write {self.path}: {error.strerror}. Choose another place.") from None
+            raise ScenarioError(
+                f"Cannot write {self.path}: {error.strerror}. Choose another place."
+            ) from None

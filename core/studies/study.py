@@ -129,10 +129,10 @@ class Study:
 
     @cached_property
     def digest(self) -> str:
-        """Changes with whatever could change a row. More runs only add rows, so they leave it alone."""
+        """Changes with whatever could change the table."""
         files = {name: hashlib.sha256(content).hexdigest() for name, content in self.scenario.files.items()}
         axes = [(axis.path, axis.values, axis.labels) for axis in self.vary]
-        parts = [__version__, self._document, files, axes, self.redraw]
+        parts = [__version__, self._document, files, axes, self.redraw, self.runs]
         return hashlib.sha256(json.dumps(parts, default=str).encode()).hexdigest()
 
     @cached_property
@@ -234,7 +234,8 @@ def _study_of(table: Document, folder: Path) -> Study:
         with inside("vary", number):
             _check_keys(axis, _AXIS_KEYS, required=("path", "values"))
             axes.append(Axis(**resolved(axis, files_in(folder))))
-    return Study(**table | {"scenario": _scenario_of(table["scenario"], folder), "vary": tuple(axes)})
+    table.update(scenario=_scenario_of(table["scenario"], folder), vary=tuple(axes))
+    return Study(**table)
 
 
 def _scenario_of(given: Any, folder: Path) -> Scenario:
