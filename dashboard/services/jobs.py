@@ -19,7 +19,7 @@ from core.errors import ScenarioError, byte_size
 
 MOST_JOBS = 64
 # Browsers slow the timers of a hidden tab to one a minute.
-_ABANDONED_SECONDS = 90.0
+ABANDONED_SECONDS = 90.0
 _REPORT_SECONDS = 0.1
 
 
@@ -54,15 +54,24 @@ class Jobs:
         self._lock = threading.RLock()
         self._reports = tempfile.TemporaryDirectory(prefix="workbench-jobs-", ignore_cleanup_errors=True)
 
+    @property
+    def workers(self) -> int:
+        return self._caps.workers
+
+    def start(self, owner: str, key: str, work: Callable[..., Any], *arguments: Any) -> None:
+        """Queue the work, unless it is the owner's job already."""
+        with self._lock:
+            if owner not in self._jobs or self._jobs[owner].key != key:
+                self.cancel(owner)
+                self._jobs[owner] = self._started(key, work, arguments)
+
     def ask(self, owner: str, key: str, work: Callable[..., Any], *arguments: Any) -> Any:
         """The value of work(*arguments, progress), or Pending. Asking again with the same key polls it."""
         with self._lock:
             now = time.monotonic()
-            for other in [name for name, job in self._jobs.items() if now - job.asked > _ABANDONED_SECONDS]:
+            for other in [name for name, job in self._jobs.items() if now - job.asked > ABANDONED_SECONDS]:
                 self.cancel(other)
-            if owner not in self._jobs or self._jobs[owner].key != key:
-                self.cancel(owner)
-                self._jobs[owner] = self._started(key, work, arguments)
+            self.start(owner, key, work, *arguments)
             job = self._jobs[owner]
             job.asked = now
             if not job.future.done():

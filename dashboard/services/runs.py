@@ -64,11 +64,11 @@ class Runs:
 
 
 @cache
-def _worker_designer() -> Designer:
+def worker_designer() -> Designer:
     return Designer()
 
 
 def run_in_worker(scenario: Scenario, solved: Solved, progress: Progress) -> tuple[Result, Solved]:
-    designer = _worker_designer()
+    designer = worker_designer()
     designer.adopt(solved)
     return run_with(designer, scenario, progress), designer.solved(scenario)

@@ -33,7 +33,7 @@ class Uploads:
             raise ScenarioError(
                 f"The server cannot store the file: {error.strerror}. Tell its keeper."
             ) from None
-        self._forget_oldest()
+        forget_oldest(self._folder, self._most_bytes)
         return digest
 
     def get(self, name: str, digest: str) -> bytes:
@@ -49,12 +49,13 @@ class Uploads:
         """Reaches these uploads and nothing else on the server."""
         return lambda name: self.get(base_name(name), digests.get(base_name(name), ""))
 
-    def _forget_oldest(self) -> None:
-        # Another server process may be deleting the same files.
-        with suppress(OSError):
-            files = [(path.stat(), path) for path in self._folder.iterdir()]
-            total = 0
-            for count, (status, path) in enumerate(sorted(files, key=lambda file: -file[0].st_mtime_ns)):
-                total += status.st_size
-                if count and (total > self._most_bytes or count >= MOST_STORED_FILES):
-                    path.unlink()
+
+def forget_oldest(folder: Path, most_bytes: int) -> None:
+    # Another server process may be deleting the same files.
+    with suppress(OSError):
+        files = [(path.stat(), path) for path in folder.iterdir()]
+        total = 0
+        for count, (status, path) in enumerate(sorted(files, key=lambda file: -file[0].st_mtime_ns)):
+            total += status.st_size
+            if count and (total > most_bytes or count >= MOST_STORED_FILES):
+                path.unlink()

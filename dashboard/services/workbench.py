@@ -20,6 +20,8 @@ from dashboard.services.logs import LogChoice, Logs, offer_log, recorded_file, u
 from dashboard.services.opening import file_draft, open_files, preset_draft, replace_with
 from dashboard.services.runs import Runs
 from dashboard.services.sharing import open_link, share
+from dashboard.services.studies import Pick, Studies
+from dashboard.services.sweeping import Sweeps
 from dashboard.services.uploads import Uploads
 from dashboard.services.vertices import VERTEX_EDITS, written_out
 
@@ -48,6 +50,8 @@ class Workbench:
         self.jobs = Jobs(caps or Caps())
         self.runs = Runs(self.jobs)
         self.logs = Logs(self.uploads, self.jobs)
+        self.sweeps = Sweeps(self.folder / "studies", self.jobs)
+        self.studies = Studies(self.uploads, self.sweeps, self.jobs.workers)
         self.first = file_draft(first, self.uploads) if first else preset_draft(DEFAULT_PRESET)
 
     def scenario(self, draft: Draft) -> Scenario:
@@ -63,6 +67,7 @@ class Workbench:
             raise ScenarioError("The page sent an edit that makes no sense. Reload it.") from None
 
     def close(self) -> None:
+        self.sweeps.close()
         self.jobs.close()
 
     def _apply(self, draft: Draft, edit: Edit) -> Outcome:
@@ -78,6 +83,8 @@ class Workbench:
             return Outcome(unfold=["vertex.1"])
         if edit.do == "cell":
             return open_cell(draft, Cell.model_validate(value))
+        if edit.do == "study run":
+            return self.studies.open_run(draft, Pick.model_validate(value))
         if edit.do == "preset":
             return replace_with(draft, preset_draft(str(value)))
         if edit.do == "replace":

@@ -33,7 +33,7 @@ def test_editing_an_attack_solves_nothing_again_even_in_a_new_worker(solves, pla
     assert solves
     solves.clear()
     assert designer.solver_seconds(attacked(2)) == 0 < Designer().solver_seconds(attacked(2))
-    runs._worker_designer.cache_clear()
+    runs.worker_designer.cache_clear()
     result, _ = runs.run_in_worker(
         attacked(2), pickle.loads(pickle.dumps(designer.solved(attacked(2)))), print
     )

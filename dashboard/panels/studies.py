@@ -1,0 +1,67 @@
+"""The parts of the Studies page that are not charts: progress, the ranking, and what went wrong."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+from dash import html
+from dash.development.base_component import Component
+
+from core.errors import counted
+from core.studies.statistics import Row, ranking
+from dashboard.figures.study_measures import band_text
+from dashboard.forms.controls import aria, data
+from dashboard.panels.cards import card, plain_table
+from dashboard.services.studies import Plan
+from dashboard.services.sweeping import Headway
+
+_MOST_MESSAGES = 6
+
+
+def time_text(seconds: float) -> str:
+    if seconds < 100:
+        return f"{max(seconds, 1):.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:.1f} h"
+
+
+def progress(plan: Plan, headway: Headway) -> Component:
+    done, size = len(headway.finished), plan.study.size
+    name = f"{plan.study.name or 'Untitled'}: "
+    if done == size:
+        text = (
+            f"{counted(len(plan.study.points), 'point')} × {counted(plan.study.runs, 'run')}, all finished."
+        )
+        return html.Div([html.Span([html.B(name), text])], **data(state="finished"))
+    if headway.is_running:
+        left = headway.seconds_left
+        state, remark = "running", "Starting…" if left is None else f"About {time_text(left)} left."
+    else:
+        state, remark = "stopped", f"Stopped; what is finished is kept. {headway.trouble}"
+    bar = html.Progress(value=str(done), max=str(size), **aria(label="Progress of the study"))
+    look = "banner busy" if headway.is_running else "banner"
+    return html.Div([f"{name}{done:,} of {size:,} runs. {remark}", bar], className=look, **data(state=state))
+
+
+def tables(rows: Sequence[Row]) -> list[Component]:
+    cards = []
+    if standings := ranking(rows):
+        header = ("", "Estimator", "Success", "Median RMS error", "Runs", "Diverged", "Could not run")
+        lines = [
+            (
+                place,
+                it.method,
+                band_text(it.success, ".0%"),
+                band_text(it.error),
+                it.runs,
+                it.diverged,
+                it.failed,
+            )
+            for place, it in enumerate(standings, 1)
+        ]
+        help = "Over all points, by success and then by error, with 95 % bands."
+        cards.append(card("Ranking", help, plain_table(header, lines, "Ranking")))
+    if broken := Counter((row["method"], row["message"]) for row in rows if row["status"] != "ok"):
+        common = [(method, count, message) for (method, message), count in broken.most_common(_MOST_MESSAGES)]
+        help = f"The commonest reasons among {broken.total():,}. The table to download has them all."
+        table = plain_table(("Method", "Runs", "Reason"), common, "Runs that broke down")
+        cards.append(card("Runs that broke down", help, table))
+    return cards

@@ -1,0 +1,181 @@
+"""The studies of the page: from the form to a study, its price, its file, and its runs in Explore."""
+
+import os
+from contextlib import suppress
+from dataclasses import replace
+from typing import NamedTuple
+
+from pydantic import BaseModel, ValidationError
+
+from core.declare.values import to_whole
+from core.errors import ScenarioError, counted, inside, shown
+from core.running.designing import Designer
+from core.running.memo import Memo
+from core.running.pricing import estimated_seconds
+from core.scenario.reading import validate
+from core.scenario.writing import plain_data, to_document, to_text
+from core.studies.statistics import Row, median_run
+from core.studies.study import Study, load_study, shipped_studies
+from core.studies.survival import counted_scores
+from dashboard.services.drafts import Draft
+from dashboard.services.editing import Edit, Outcome
+from dashboard.services.sweeping import Sweeps
+from dashboard.services.uploads import Uploads, base_name
+from dashboard.services.varying import variables
+
+MOST_POINTS = 400
+MOST_RUNS = 5000
+MOST_RUN_SECONDS = 60.0
+_SETUP_SECONDS = 0.02
+_STARTING_SECONDS = 2.0
+
+
+class Order(BaseModel):
+    """The form as it was filled in: a shipped study, or a draft with the typed values of each path."""
+
+    shipped: str = ""
+    draft: Draft | None = None
+    vary: list[tuple[str, str]] = []
+    runs: str
+
+
+class Plan(NamedTuple):
+    study: Study
+    titles: tuple[str, ...]
+    """Of the axes."""
+    shipped: str
+
+    def place(self, point: int) -> str:
+        cells = zip(self.titles, self.study.points[point].values(), strict=True)
+        return ", ".join(f"{title} = {cell}" for title, cell in cells) or "the scenario as it is"
+
+    @property
+    def command(self) -> str:
+        source = f"{self.shipped} --runs {self.study.runs}" if self.shipped else "study.toml"
+        return f"python -m core sweep {source} --out study.csv"
+
+    def as_file(self) -> str:
+        study = self.study
+        axes = [
+            {"path": axis.path, "values": axis.values, "labels": axis.labels or None} for axis in study.vary
+        ]
+        about = {"name": study.name, "description": study.description or None, "runs": study.runs}
+        parts = {
+            "redraw": study.redraw or None,
+            "vary": axes or None,
+            "scenario": to_document(study.scenario),
+        }
+        return to_text(about | parts, ".toml")
+
+
+class Pick(BaseModel):
+    ticket: str
+    point: tuple[int, str]
+    """The point and the method."""
+    figure: str = "rmse"
+    failure: bool = False
+    """Whether a run without success is wanted, if there is one."""
+
+
+class Studies:
+    """A started order is stored with the uploads, and the browser keeps its digest as a ticket."""
+
+    def __init__(self, uploads: Uploads, sweeps: Sweeps, workers: int) -> None:
+        self._uploads, self._sweeps = uploads, sweeps
+        self._parallel = min(workers, os.cpu_count() or 1)
+        self._plans = Memo[Plan](most_items=16, most_bytes=5e8)
+        self._scores = Memo[dict[str, dict[int, float]]](most_items=16, most_bytes=1e7)
+
+    def plan(self, order: Order) -> Plan:
+        with inside("Runs per point"):
+            runs = to_whole(order.runs)
+        if order.draft:
+            scenario = validate(order.draft.document, self._uploads.fetcher(order.draft.uploads))
+            known = variables(scenario)
+            if lost := [path for path, _ in order.vary if path not in known]:
+                raise ScenarioError(f"The scenario has no setting {shown(lost[0])}. Choose another.")
+            axes = tuple(known[path].axis(path, text) for path, text in order.vary)
+            study = Study(scenario=scenario, vary=axes, runs=runs, name=scenario.name)
+        elif order.shipped in (each.id for each in shipped_studies()):
+            study = replace(load_study(order.shipped), runs=runs)
+            known = variables(study.scenario)
+        else:
+            raise ScenarioError(f"There is no shipped study {shown(order.shipped)}. Reload the page.")
+        titles = (
+            next((known[path].title for path in (axis.path, *axis.paths) if path in known), axis.paths[0])
+            for axis in study.vary
+        )
+        return Plan(study, tuple(titles), "" if order.draft else order.shipped)
+
+    def price(self, study: Study) -> float:
+        """Seconds, judged from a few points. Raises ScenarioError for a study beyond the page's limits."""
+        count, elsewhere = len(study.points), "Download the study, and run it with python -m core sweep."
+        if count > MOST_POINTS or study.size > MOST_RUNS:
+            raise ScenarioError(
+                f"{counted(count, 'point')} × {counted(study.runs, 'run')} is too much for the page, which "
+                f"takes {MOST_POINTS} points and {MOST_RUNS:,} runs in all. {elsewhere}"
+            )
+        running, solving = [], [0.0]
+        for point in {0, count // 2, count - 1}:
+            with suppress(ScenarioError):  # Such a point will be rows that say what is wrong.
+                scenario = study.scenario_at(point, 0)
+                running.append(estimated_seconds(scenario) + _SETUP_SECONDS)
+                solving.append(Designer().solver_seconds(scenario))
+        if max(running, default=0) > MOST_RUN_SECONDS:
+            message = f"One run takes about {max(running):.0f} s; the page's limit is {MOST_RUN_SECONDS:g} s."
+            raise ScenarioError(f"{message} {elsewhere}")
+        designs = study.size if study.redraw else count
+        work = sum(running) / max(len(running), 1) * study.size + max(solving) * designs
+        return _STARTING_SECONDS + work / self._parallel
+
+    def start(self, owner: str, order: Order) -> str:
+        """Gives the ticket."""
+        ticket = self._uploads.put(order.model_dump_json().encode())
+        self.resume(owner, ticket)
+        return ticket
+
+    def resume(self, owner: str, ticket: str) -> None:
+        study = self.started(ticket).study
+        self.price(study)
+        self._sweeps.start(owner, study)
+
+    def started(self, ticket: str) -> Plan:
+        if plan := self._plans.get(ticket):
+            return plan
+        try:
+            order = Order.model_validate_json(self._uploads.get("study", ticket))
+        except (ScenarioError, ValidationError):
+            raise ScenarioError("The server no longer holds this study. Run it again.") from None
+        return self._plans.put(ticket, self.plan(order))
+
+    def counted(self, study: Study) -> dict[str, dict[int, float]]:
+        known = self._scores.get(study.digest)
+        return self._scores.put(study.digest, counted_scores(study)) if known is None else known
+
+    def open_run(self, draft: Draft, pick: Pick) -> Outcome:
+        plan, (point, method) = self.started(pick.ticket), pick.point
+        finished = sorted(self._sweeps.finished(plan.study).items())
+        rows = [row for (at, _), task in finished if at == point for row in task if row["method"] == method]
+        if not rows:
+            raise ScenarioError("This method has no finished run at that point. Choose another.")
+        failures = [row for row in rows if row["success"] is False]
+        is_failure = pick.failure and bool(failures)
+        row = median_run(failures if is_failure else rows, pick.figure)
+        scenario = plan.study.scenario_at(point, row["run"])
+        draft.document = plain_data(to_document(scenario, with_files=False))
+        draft.uploads |= {base_name(name): self._uploads.put(data) for name, data in scenario.files.items()}
+        which = (
+            f"A run that {method} failed ({len(failures)} of {len(rows)} did)"
+            if is_failure
+            else f"The median of {counted(len(rows), 'run')} of {method}"
+        )
+        notice = f"{which}, at {plan.place(point)}: seed {row['seed']}{_figure(row, pick.figure)}."
+        outcome = Outcome(fresh=True, notice=notice)
+        if 0 < len(failures) < len(rows):
+            other = Edit(do="study run", value=pick.model_dump() | {"failure": not is_failure})
+            outcome.offer = ("Show the median run" if is_failure else "Show one that failed", other)
+        return outcome
+
+
+def _figure(row: Row, figure: str) -> str:
+    return f", {figure} {row[figure]:.3g}" if isinstance(row.get(figure), float) else ""
