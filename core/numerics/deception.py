@@ -21,6 +21,15 @@ _MOST_ENTRIES = 400_000
 _MOST_ASCENTS = 100
 _MOST_STARTS = 4
 MOST_PROGRAMS = 3
+# With Clarabel's own settings, plants with many barely reachable states make it stall.
+_SOLVER_SETTINGS = {
+    "direct_solve_method": "qdldl",
+    "static_regularization_constant": 1e-7,
+    "tol_gap_abs": 1e-5,
+    "tol_gap_rel": 1e-5,
+    "tol_feas": 1e-7,
+    "accept_unknown": True,
+}
 
 
 class Unsolved(ArithmeticError):
@@ -58,7 +67,7 @@ class Deception:
         free = free @ row_basis(unit_rows(np.vstack([K, L]) @ root @ free)).T
         self.transition, self.drive = A + L @ root @ forced, L @ root @ free
         self.readout, self.direct = np.eye(len(A)) + K @ root @ forced, K @ root @ free
-        self.exposure = np.asarray(np.linalg.qr(forced, mode="r"))
+        self.exposure = _fewest_rows(forced)
         self._data_of_shift, self._data_of_choice = (C + root @ forced)[held], (root @ free)[held]
         hidden = A if self.holds_all else hidden_dynamics(A, observable_basis(A, np.delete(C, held, axis=0)))
         self._growth = spectral_radius(hidden)
@@ -161,7 +170,13 @@ class Deception:
         with warnings.catch_warnings(), suppress(cvxpy.SolverError):
             # An inaccurate answer will do: it is rechecked and scaled back.
             warnings.simplefilter("ignore")
-            cvxpy.Problem(cvxpy.Maximize(reach), constraints).solve(solver=cvxpy.CLARABEL)
+            cvxpy.Problem(cvxpy.Maximize(reach), constraints).solve(solver=cvxpy.CLARABEL, **_SOLVER_SETTINGS)
         if z.value is None or choices.value is None:
             raise Unsolved
         return unit * z.value, choices.value
+
+
+def _fewest_rows(matrix: Array) -> Array:
+    """Gives every vector the same length as `matrix` does."""
+    _, values, directions = np.linalg.svd(matrix, full_matrices=False)
+    return np.asarray((values[:, None] * directions)[: max((values > 1e-12 * values[0]).sum(), 1)])

@@ -55,7 +55,7 @@ class Stealthy(Synthesised):
             data = _deception(occasion).false_data(direction, self._lead(model, samples), samples)
         except Unsolved:
             raise ScenarioError(
-                "No attack could be computed: over this time the false data outgrows the precision of "
+                "No attack could be computed: over this time the problem exceeds the precision of "
                 "numbers. Stop the attack sooner, or leave the horizon automatic.",
                 "horizon",
             ) from None
@@ -69,7 +69,7 @@ class Stealthy(Synthesised):
         lead, most = self._lead(model, samples), program_steps(n)
         steps = min(lead, most) + min(samples - lead, most)
         programs = MOST_PROGRAMS if self.direction is None else 1
-        return design + _SOLVER_START_SECONDS + programs * steps * (1e-4 + 1e-5 * n**2)
+        return design + _SOLVER_START_SECONDS + programs * steps * (1e-4 + 5e-6 * n**2 + 1e-7 * n**3)
 
     def _lead(self, model: Model, samples: int) -> int:
         """The attacked samples up to and including the horizon."""
