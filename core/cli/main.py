@@ -6,11 +6,11 @@ import os
 import sys
 from collections.abc import Sequence
 
-from core.cli import fit, presets, robustness, run
+from core.cli import analyze, fit, presets, robustness, run, sweep
 from core.errors import ScenarioError
 from core.version import __version__
 
-_COMMANDS = (run, fit, presets, robustness)
+_COMMANDS = (run, sweep, fit, presets, robustness, analyze)
 BAD_INPUT = 2
 INTERRUPTED = 130
 

@@ -1,0 +1,1 @@
+"""How many false sensors a plant can withstand, whichever estimator is used."""
