@@ -226,9 +226,9 @@ def _study_path(source: str | os.PathLike[str]) -> Path | None:
 
 def _study_of(table: Document, folder: Path) -> Study:
     _check_keys(table, _STUDY_KEYS, required=("scenario",))
-    check_outline(table)
     if table.pop("version", 1) != 1:
         raise ScenarioError("Expected 1, the only version of the study format.", "version")
+    check_outline(table)
     axes = []
     for number, axis in enumerate(_listed(table.get("vary", ()), dict, "[[vary]] tables", "vary"), 1):
         with inside("vary", number):

@@ -7,12 +7,11 @@ import threading
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
-from concurrent.futures import BrokenExecutor, Future
+from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor
 from contextlib import contextmanager
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import scipy.linalg  # noqa: F401 (its BLAS must be loaded before it can be limited)
-from pebble import ProcessExpired, ProcessPool
 from threadpoolctl import threadpool_limits
 
 from core.errors import ScenarioError
@@ -71,38 +70,62 @@ class ThisProcess(Workers):
 
 
 class LocalProcesses(Workers):
+    """A pool for each process. In a shared one, a death can leave a lock held and the others stuck."""
+
     def __init__(self, study: Study, count: int) -> None:
         self._study, self._count = study, count
-        self._pool = self._started()
+        self._idle: list[_Process] = []
+        self._busy: dict[Future[Batch], _Process] = {}
 
     @property
     def count(self) -> int:
         return self._count
 
+    @property
+    def capacity(self) -> int:
+        """A batch that queued behind another would die with it."""
+        return self._count
+
     def submit(self, tasks: Sequence[Task]) -> Future[Batch]:
-        # A worker that is killed while it holds the queue's lock takes the pool with it.
-        if not self._pool.active:
-            self.close()
-            self._pool = self._started()
-        return self._pool.schedule(_run_held, [tasks])
+        process = self._idle.pop() if self._idle else _Process(self._study)
+        future = process.submit(tasks)
+        self._busy[future] = process
+        return future
 
     def outcome(self, future: Future[Batch]) -> Batch | None:
-        try:
-            return future.result()
-        except (ProcessExpired, BrokenExecutor):
+        process = self._busy.pop(future)
+        if isinstance(future.exception(), BrokenExecutor):
+            process.close()
             return None
+        self._idle.append(process)
+        return future.result()
 
     def close(self) -> None:
-        self._pool.stop()
-        self._pool.join(5)
+        for process in (*self._idle, *self._busy.values()):
+            process.close()
 
-    def _started(self) -> ProcessPool:
-        context: Any = multiprocessing.get_context("spawn")
-        pool = ProcessPool(self._count, 0, _hold, [self._study], context)
+
+class _Process:
+    def __init__(self, study: Study) -> None:
+        self._pool = ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _hold, (study,))
+        others = set(multiprocessing.active_children())
         with _deaf_to_interrupts():
-            if not pool.active:  # Asking starts it.
-                raise ScenarioError("The worker processes did not start. Try --workers 1.")
-        return pool
+            self._pool.submit(int)  # The first call starts it.
+            self._children = set(multiprocessing.active_children()) - others
+
+    def submit(self, tasks: Sequence[Task]) -> Future[Batch]:
+        try:
+            return self._pool.submit(_run_held, tasks)
+        except BrokenExecutor as error:
+            future = Future[Batch]()
+            future.set_exception(error)
+            return future
+
+    def close(self) -> None:
+        # Shutting down alone would wait for the run in hand, however long.
+        for child in self._children:
+            child.kill()
+        self._pool.shutdown()
 
 
 def local_workers(study: Study, count: int | None = None) -> Workers:
@@ -133,6 +156,14 @@ def _run(designer: Designer, study: Study, tasks: Sequence[Task]) -> Batch:
 def _hold(study: Study) -> None:
     """A study may carry a large log, so it is sent only once."""
     _worker.study = study
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=_end_with_parent, daemon=True).start()
+
+
+def _end_with_parent() -> None:
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os._exit(1)
 
 
 def _run_held(tasks: Sequence[Task]) -> Batch:
