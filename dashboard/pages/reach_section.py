@@ -22,7 +22,7 @@ _POLL_MS = 400
 _TARGETS = {"sensors": "Stealthy, on all sensors", "actuators": "Bounded, on actuators"}
 _FIELDS = {
     "false_alarm_rate": ("False-alarm rate", "0.01", ("sensors",)),
-    "bound": ("Bound", "1", ("actuators",)),
+    "bound": ("Actuator bound", "1", ("actuators",)),
     "actuators": ("Actuators", "all", ("actuators",)),
     "noise_bound": ("Noise bound", "0", ("sensors", "actuators")),
 }
@@ -78,7 +78,8 @@ def _report(found: Reach, view: View) -> Component:
         f"Largest reach of the {found.attack.subject}",
         "Either way from zero, starting at rest.",
         plain_table(("State", "Ellipsoid", "Exact", "Ratio"), rows, "Largest reach of each state"),
-        *(html.P(note, className="note") for note in (certificate, *found.notes)),
+        html.P(certificate, className="mt-2 mb-0"),
+        *(html.P(note, className="note mt-2") for note in found.notes),
     )
 
 

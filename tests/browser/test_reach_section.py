@@ -6,7 +6,7 @@ def test_the_ellipsoid_follows_the_attack_and_the_states(page):
     page.choose("#reach-target", "actuators")
     page.wait_for_text("#reach-report", "Largest reach of the state")
     assert not page.find("#reach-false_alarm_rate").is_displayed()
-    third = page.all("#reach-across option")[2].text
+    third = page.text('#reach-across option[value="2"]')
     page.choose("#reach-across", "2")
     page.wait_for_text("#reach-charts .xtitle", third)
 
