@@ -120,7 +120,7 @@ def stealthy(setting: Setting) -> Demo:
         signal["share"] = float(
             f"{chndtrinc(threshold, model.sensors, 1 - 2 * _FALSE_ALARM_RATE) / threshold:.2g}"
         )
-        outcome = "It leaves room for the noise: about 2 % of the samples alarm, against 1 % without it."
+        outcome = "It leaves room for the noise: up to about 2 % of samples alarm, against the usual 1 %."
     start = _start(setting.scenario, 0.25)
     draft = _attacked(setting, "Stealthy attack", _table("sensors", sensors, start, signal))
     _watch(draft)

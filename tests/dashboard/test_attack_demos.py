@@ -27,7 +27,7 @@ def test_the_mimic_misleads_a_secure_estimator_only_past_the_index(chosen, verdi
 def test_the_stealthy_attack_doubles_the_alarms_of_a_noisy_plant_and_no_more():
     noise = {"process_variance": 1e-4, "sensor_variance": 1e-2}
     source = document(
-        state_space([[0.9]], [[1], [1]]), dt=1, duration=20_000, noise=noise, estimators=["kalman"]
+        state_space([[0.99]], [[1], [1]]), dt=1, duration=20_000, noise=noise, estimators=["kalman"]
     )
     result = core.run(core.load(demo("stealthy", source).draft.document))
     assert list(result.estimators) == ["kalman"]
