@@ -10,7 +10,7 @@ from tests.benchmarks.timing import Figure, peak_bytes
 RUNS = 200
 _SWEEP = """
 from core.cli.main import main
-assert main(["sweep", "attack_under_noise", "--vary", "attacked=1,2", *{options!r}]) == 0
+assert main(["sweep", "two_of_five", "--vary", "attacked=1,2", *{options!r}]) == 0
 """
 
 
