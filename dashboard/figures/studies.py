@@ -132,7 +132,9 @@ class StudyCharts:
         }
         hover = [self._hover(pick, text) for pick, text in zip(picks, texts, strict=True)]
         clicking: dict[str, Any] = {"customdata": picks, "hovertext": hover, "hoverinfo": "text"}
-        chart.curve(x, y, name, look, mode="lines+markers", marker=marker, **clicking, **more)
+        chart.curve(
+            x, y, name, look, mode="lines+markers", cliponaxis=False, marker=marker, **clicking, **more
+        )
 
     def _hover(self, pick: tuple[int, str], text: str) -> str:
         return f"{escaped(pick[1])}<br>{escaped(self.plan.place(pick[0]))}<br>{text}"
@@ -169,7 +171,7 @@ class StudyCharts:
             for line in zip(grid, runs, strict=True)
         ]
         wash = "var(--series-1)" if measure.is_share else "var(--series-0)"
-        style = {"colorscale": [[0, "var(--heat-blank)"], [1, wash]], "xgap": 1, "ygap": 1, "opacity": 0.75}
+        style = {"colorscale": [[0, "var(--heat-blank)"], [1, wash]], "xgap": 1, "ygap": 1, "opacity": 0.55}
         if len(cells) <= _MOST_PRINTED_COLUMNS:
             style |= {
                 "text": printed,

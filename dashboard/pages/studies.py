@@ -78,7 +78,7 @@ def register(app: Dash, workbench: Workbench) -> None:
     connect_chart_host(app, "study-charts")
     app.clientside_callback(
         """(_, started, point, method, which, figure) => {
-            const pick = { ticket: started.ticket, point: [point, method], figure };
+            const pick = { ticket: started.ticket, point: [point, method ?? ""], figure };
             workbench.pages.explore({ do: "study run", value: { ...pick, failure: which === "failure" } });
         }""",
         Input("study-open", "n_clicks"),

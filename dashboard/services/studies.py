@@ -15,13 +15,13 @@ from core.running.pricing import estimated_seconds
 from core.scenario.reading import validate
 from core.scenario.writing import plain_data, to_document, to_text
 from core.studies.statistics import Row, median_run
-from core.studies.study import Study, load_study, shipped_studies
+from core.studies.study import Axis, Study, load_study, shipped_studies
 from core.studies.survival import counted_scores
-from dashboard.services.drafts import Draft
+from dashboard.services.drafts import Draft, locate
 from dashboard.services.editing import Edit, Outcome
 from dashboard.services.sweeping import Sweeps
 from dashboard.services.uploads import Uploads, base_name
-from dashboard.services.varying import variables
+from dashboard.services.varying import Variable, variables
 
 MOST_POINTS = 400
 MOST_RUNS = 5000
@@ -101,11 +101,11 @@ class Studies:
             known = variables(study.scenario)
         else:
             raise ScenarioError(f"There is no shipped study {shown(order.shipped)}. Reload the page.")
-        titles = (
-            next((known[path].title for path in (axis.path, *axis.paths) if path in known), axis.paths[0])
-            for axis in study.vary
+        return Plan(
+            study,
+            tuple(_title(axis, study, known) for axis in study.vary),
+            "" if order.draft else order.shipped,
         )
-        return Plan(study, tuple(titles), "" if order.draft else order.shipped)
 
     def price(self, study: Study) -> float:
         """Seconds, judged from a few points. Raises ScenarioError for a study beyond the page's limits."""
@@ -175,6 +175,16 @@ class Studies:
             other = Edit(do="study run", value=pick.model_dump() | {"failure": not is_failure})
             outcome.offer = ("Show the median run" if is_failure else "Show one that failed", other)
         return outcome
+
+
+def _title(axis: Axis, study: Study, known: dict[str, Variable]) -> str:
+    for path in (axis.path, axis.paths[0]):
+        if path in known:
+            return known[path].title
+    try:
+        return locate(to_document(study.scenario, with_files=False), axis.paths[0]).setting.title
+    except ScenarioError:
+        return axis.path
 
 
 def _figure(row: Row, figure: str) -> str:

@@ -40,7 +40,7 @@ def variables(scenario: Scenario) -> dict[str, Variable]:
     found = {}
     rates = [f"{path}.{ROC_SETTING}" for path, each in scenario.methods.items() if hasattr(each, ROC_SETTING)]
     if rates:
-        title = "ROC: false-alarm rate of every detector"
+        title = "False-alarm rate (ROC)"
         found["+".join(rates)] = Variable(title, "0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 0.6")
     if any(attack.target == "sensors" for attack in scenario.attacks):
         sensors = scenario.nominal_model().sensors

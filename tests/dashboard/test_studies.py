@@ -7,8 +7,8 @@ import pytest
 import core
 from core.errors import ScenarioError
 from core.running.designing import Designer
-from core.studies.rows import run_task
-from core.studies.study import Axis, Study, load_study
+from core.studies.rows import failed_rows, run_task
+from core.studies.study import Axis, Study, load_study, shipped_studies
 from dashboard.figures.studies import StudyCharts
 from dashboard.services import sweeping
 from dashboard.services.editing import Edit
@@ -162,3 +162,12 @@ def test_the_roc_choice_leads_with_roc_and_delay(workbench):
     path = next(iter(variables(core.load("replay"))))
     plan = workbench.studies.plan(order("replay", (path, "0.01, 0.3")))
     assert list(charts(workbench, plan))[:2] == ["ROC", "Detection delay (s)"]
+
+
+@pytest.mark.parametrize("shipped", [each.id for each in shipped_studies()])
+def test_a_shipped_study_saves_as_itself_and_draws_with_nothing_but_a_failure(workbench, tmp_path, shipped):
+    plan = workbench.studies.plan(Order(shipped=shipped, runs="2"))
+    (tmp_path / "study.toml").write_text(plan.as_file(), "utf-8")
+    assert load_study(tmp_path / "study.toml").document_at(1, 1) == plan.study.document_at(1, 1)
+    specs = StudyCharts(plan, "", failed_rows(plan.study, 1, 0, "No.")).all("rmse", "median", {})
+    assert "1 run, of which 1 diverged or failed" in json.dumps(specs, allow_nan=False)
