@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from math import isfinite, isnan
 
 from core.cli.printing import print_table
-from core.errors import counted
+from core.errors import counted, shown, suggestion
 from core.studies.statistics import Band, Row, by_method, ranking, share, summarise
 from core.studies.study import Study
 
@@ -43,11 +43,16 @@ _COLUMNS: dict[str, Columns] = {
 }
 
 
-def print_summary(study: Study, rows: Sequence[Row]) -> None:
+def print_summary(study: Study, rows: Sequence[Row], figures: Sequence[str] = ()) -> None:
+    """`figures` are further columns of the table whose means to print."""
     size = f"{counted(len(study.points), 'point')} × {counted(study.runs, 'run')}"
     print(f"{study.name or 'Unnamed study'}: {size}. Brackets hold 95 % confidence intervals.")
+    numeric = {key for row in rows for key, value in row.items() if isinstance(value, float | bool)}
+    known = [figure for figure in figures if figure in numeric]
     for role, columns in _COLUMNS.items():
-        _print_role(study, rows, role, columns)
+        _print_role(study, rows, role, columns | {f"mean {figure}": _mean(figure) for figure in known})
+    for figure in set(figures) - set(known):
+        print(f"\nThe table has no figure {shown(figure)}. {suggestion(figure, sorted(numeric))}")
     if len(standings := ranking(rows)) > 1 and any(row["rmse"] is not None for row in rows):
         print("\nBy success, then by median error:", ", ".join(each.method for each in standings))
     troubles = Counter((row["method"], row["message"]) for row in rows if row["status"] != "ok")

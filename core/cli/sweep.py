@@ -32,6 +32,9 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--runs", metavar="R", type=int, help=f"seeds a point (default: a study's, or {_RUNS})"
     )
+    parser.add_argument(
+        "--figure", metavar="KEY", action="append", default=[], help="also print this column's mean"
+    )
     where = parser.add_mutually_exclusive_group()
     where.add_argument("--workers", metavar="W", type=int, help="local processes (default: one a processor)")
     where.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")
@@ -56,8 +59,8 @@ def execute(options: Namespace) -> None:
         elif journal:
             _say(f"{options.out} holds {len(finished):,} of {study.size:,} runs. The same command resumes.")
         elif 0 < len(finished) < study.size:
-            print_summary(study, _rows(finished))
-    print_summary(study, _rows(finished))
+            print_summary(study, _rows(finished), options.figure)
+    print_summary(study, _rows(finished), options.figure)
 
 
 def _study(options: Namespace) -> Study:
