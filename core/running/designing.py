@@ -57,9 +57,9 @@ class Designer:
         block = max(min(int(samples * _SECONDS_PER_BLOCK / max(price, 1e-9)), by_size), 1)
         return Designed(design, time.perf_counter() - began, block, price)
 
-    def solver_seconds(self, scenario: Scenario) -> float:
+    def solver_seconds(self, scenario: Scenario, model: Model | None = None) -> float:
         """The price of the LMIs that are not solved yet."""
-        model = scenario.nominal_model()
+        model = model or scenario.nominal_model()
         waiting = (each for each in scenario.methods.values() if not self._memo.get(_key(each, scenario)))
         return sum(method.solver_seconds(model) for method in waiting)
 

@@ -51,9 +51,9 @@ def _synthesis_seconds(scenario: Scenario, model: Model, samples: int) -> float:
     return seconds
 
 
-def estimated_seconds(scenario: Scenario) -> float:
+def estimated_seconds(scenario: Scenario, model: Model | None = None) -> float:
     """Raises ScenarioError for a run that is impossible as a whole."""
-    model, samples, reading = scenario.nominal_model(), scenario.samples, 0.0
+    model, samples, reading = model or scenario.nominal_model(), scenario.samples, 0.0
     if scenario.recording:
         content = scenario.files[scenario.recording.file]
         samples, reading = _log_price(content, model.inputs + model.sensors)

@@ -109,7 +109,7 @@ class _Process:
     def __init__(self, study: Study) -> None:
         self._pool = ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _hold, (study,))
         others = set(multiprocessing.active_children())
-        with _deaf_to_interrupts():
+        with deaf_to_interrupts():
             self._pool.submit(int)  # The first call starts it.
             self._children = set(multiprocessing.active_children()) - others
 
@@ -157,10 +157,10 @@ def _hold(study: Study) -> None:
     """A study may carry a large log, so it is sent only once."""
     _worker.study = study
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=_end_with_parent, daemon=True).start()
+    threading.Thread(target=end_with_parent, daemon=True).start()
 
 
-def _end_with_parent() -> None:
+def end_with_parent() -> None:
     if parent := multiprocessing.parent_process():
         parent.join()
         os._exit(1)
@@ -171,7 +171,7 @@ def _run_held(tasks: Sequence[Task]) -> Batch:
 
 
 @contextmanager
-def _deaf_to_interrupts() -> Iterator[None]:
+def deaf_to_interrupts() -> Iterator[None]:
     """Processes started here inherit the mask, so Ctrl+C during their imports prints no traceback."""
     if not hasattr(signal, "pthread_sigmask"):
         yield

@@ -9,7 +9,9 @@ from pydantic import ValidationError
 
 from dashboard.forms.controls import aria
 from dashboard.pages.explore_exchange import Request, exchange
+from dashboard.panels.presenting import caption, key_guide
 from dashboard.panels.toolbar import file_tools, play_controls, preset_picker
+from dashboard.services.plain_components import plain
 from dashboard.services.workbench import Workbench
 
 PATH = ""
@@ -29,6 +31,7 @@ def layout() -> Component:
         html.Span("estimate", className="key estimate"),
     ]
     run = [
+        caption(),
         html.Div(id="heading"),
         html.Div([html.Div(id="drawing"), html.Div(key, className="drawing-key")], className="stage"),
         html.Div(id="verdicts"),
@@ -37,6 +40,7 @@ def layout() -> Component:
         ),
         play_controls(),
         html.Div(id="charts", className="charts"),
+        key_guide(),
     ]
     return html.Div(
         [
@@ -62,6 +66,7 @@ def register(app: Dash, workbench: Workbench) -> None:
         except ValidationError:
             raise PreventUpdate from None
         reply = exchange(workbench, request)
-        return reply.answer, reply.builder, reply.heading, reply.drawing, reply.verdicts, reply.design
+        parts = reply.builder, reply.heading, reply.drawing, reply.verdicts, reply.design
+        return reply.answer, *plain(parts)
 
     app.clientside_callback("answer => { workbench.session.receive(answer); }", Input("answer", "data"))

@@ -56,15 +56,16 @@ def exchange(workbench: Workbench, request: Request) -> Reply:
     draft = _edited(workbench, request, reply)
     reply.answer["draft"] = draft.model_dump()
     if request.cancel:
-        workbench.jobs.cancel(request.tab)
+        for owner in (request.tab, f"{request.tab} pinned", f"{request.tab} fallback"):
+            workbench.jobs.cancel(owner)
         reply.answer["problems"] = [{"field": "", "message": "The run was cancelled."}]
         return reply
     try:
-        _run(workbench, request, draft, reply)
+        _run(workbench, request, request.tab, draft, reply)
     except ScenarioError as error:
         workbench.jobs.cancel(request.tab)
-        if request.fallback:
-            _run_quietly(workbench, request, request.fallback, reply)
+        if request.fallback and request.fallback != draft:
+            _run_fallback(workbench, request, request.fallback, reply)
         reply.answer["problems"] = [problem._asdict() for problem in error.problems]
     except Exception:
         # A fault of ours must not cost the user the edit, nor leave the page asking again for ever.
@@ -77,6 +78,8 @@ def exchange(workbench: Workbench, request: Request) -> Reply:
 def _edited(workbench: Workbench, request: Request, reply: Reply) -> Draft:
     draft, rebuild = request.draft or workbench.first, request.rebuild
     unfolded = set(_FIRST_UNFOLDED if request.unfolded is None else request.unfolded)
+    if workbench.first_tour and not (request.draft or request.edits):
+        reply.answer["tour"] = workbench.first_tour
     for edit in request.edits:
         try:
             draft, outcome = workbench.edited(draft, edit)
@@ -91,6 +94,8 @@ def _edited(workbench: Workbench, request: Request, reply: Reply) -> Draft:
             )
         if outcome.link:
             reply.answer["link"] = outcome.link
+        if outcome.tour:
+            reply.answer["tour"] = outcome.tour
         if outcome.page:
             reply.answer["page"] = outcome.page
         if outcome.fresh:
@@ -101,15 +106,16 @@ def _edited(workbench: Workbench, request: Request, reply: Reply) -> Draft:
     return draft
 
 
-def _run_quietly(workbench: Workbench, request: Request, draft: Draft, reply: Reply) -> None:
+def _run_fallback(workbench: Workbench, request: Request, draft: Draft, reply: Reply) -> None:
+    """Under an owner of its own, since each poll cancels the job of the faulty draft."""
     try:
-        _run(workbench, request, draft, reply)
+        _run(workbench, request, f"{request.tab} fallback", draft, reply)
     except ScenarioError:
         reply.answer.pop("run", None)
 
 
-def _run(workbench: Workbench, request: Request, draft: Draft, reply: Reply) -> None:
-    result = workbench.runs.result(request.tab, workbench.scenario(draft))
+def _run(workbench: Workbench, request: Request, owner: str, draft: Draft, reply: Reply) -> None:
+    result = workbench.runs.result(owner, workbench.scenario(draft))
     pinned = None if isinstance(result, Pending) else _pinned(workbench, request)
     if isinstance(result, Pending) or isinstance(pinned, Pending):
         reply.answer["pending"] = (pinned if isinstance(pinned, Pending) else cast(Pending, result))._asdict()

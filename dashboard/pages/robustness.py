@@ -116,11 +116,12 @@ def register(app: Dash, workbench: Workbench) -> None:
     def show_memory(visit: Any) -> tuple[Any, Any]:
         try:
             scenario = workbench.scenario(Visit.read(visit).draft)
+            built = workbench.runs.analysed(scenario.nominal_model(), held_bytes, scenario)
         except ScenarioError as error:
             return memory_maps(), problem(error)
         rows = [
             (METHODS[method], "–" if held.bytes is None else byte_size(held.bytes), held.remark)
-            for method, held in held_bytes(scenario).items()
+            for method, held in built.items()
         ]
         help = f"The arrays of each method, built for the plant in Explore ({scenario.name or 'untitled'})."
         return memory_maps(), card(

@@ -53,7 +53,8 @@ def register(app: Dash, workbench: Workbench) -> None:
         if known := memo.get(key):
             return known
         model = scenario.nominal_model()
-        return memo.put(key, assess(model, typed_sensors(trusted, model, "Trusted sensors")))
+        sensors = typed_sensors(trusted, model, "Trusted sensors")
+        return memo.put(key, workbench.runs.analysed(model, assess, model, sensors))
 
     @app.callback(
         Output("security-plant", "children"),

@@ -19,13 +19,12 @@ from core.scenario.presets import preset_paths
 from core.scenario.reading import Document, Fetch, parse, validate
 from core.scenario.scenario import Scenario
 from dashboard.services.drafts import method_name, tables
+from dashboard.services.runs import is_small, patience
 
 _SOURCES = ("inputs", "disturbances", "attacks")
 _METHODS = ("estimators", "detectors")
 _KEPT = ("kind", "name", "estimator")
 _TRIAL_SECONDS = 1.0
-_TRIAL_SIZE = 12
-"""Beyond it, a design that searches subsets of sensors can far outlast its price."""
 _CHANNELS = TypeAdapter[Any](Channels)
 
 
@@ -195,12 +194,12 @@ def _working(document: Document, fetch: Fetch) -> set[str] | None:
     brief = {key: value for key, value in document.items() if key != "recording"}
     scenario = validate(brief | {"duration": 3 * _number(document, "dt")}, fetch)
     model = scenario.nominal_model()
-    if max(model.states, model.sensors) > _TRIAL_SIZE:
+    if not is_small(model):
         return None
     try:
-        if estimated_seconds(scenario) + Designer().solver_seconds(scenario) > _TRIAL_SECONDS:
+        if estimated_seconds(scenario, model) + Designer().solver_seconds(scenario, model) > _TRIAL_SECONDS:
             return None
-        summary = run(scenario).summary()
-    except ScenarioError:
+        summary = run(scenario, progress=patience()).summary()
+    except (ScenarioError, TimeoutError):
         return None
     return {name for table in _METHODS for name, row in summary[table].items() if row["status"] == "ok"}

@@ -2,22 +2,22 @@
 
 import hashlib
 import time
+from collections.abc import Callable
 from functools import cache
+from typing import Any
 
+from core.model import Model
 from core.running.designing import Designer, Solved
 from core.running.memo import Memo
 from core.running.pricing import estimated_seconds
 from core.running.result import Result
 from core.running.runner import Progress, run_with
 from core.scenario.scenario import Scenario
-from dashboard.services.jobs import Jobs, Pending
+from dashboard.services.jobs import Jobs, OutOfTime, Pending
 
 _CHEAP_SECONDS = 0.7
 _PATIENCE_SECONDS = 1.5
-
-
-class _TooSlowError(Exception):
-    pass
+_SMALL_SIZE = 12
 
 
 def digest(scenario: Scenario) -> str:
@@ -28,39 +28,64 @@ def digest(scenario: Scenario) -> str:
 
 
 class Runs:
-    def __init__(self, jobs: Jobs) -> None:
-        self._jobs = jobs
+    def __init__(self, jobs: Jobs, brief_jobs: Jobs) -> None:
+        self._jobs, self._brief_jobs = jobs, brief_jobs
         self._designer = Designer()
         self._results = Memo[Result](most_items=48, most_bytes=1e9)
-        self._underpriced = Memo[bool](most_items=256, most_bytes=1e6)
+        self._slow = Memo[bool](most_items=256, most_bytes=1e6)
 
     def result(self, owner: str, scenario: Scenario) -> Result | Pending:
         key = digest(scenario)
-        if result := self._results.get(key) or self._at_once(key, scenario):
+        if result := self._results.get(key):
+            self._jobs.cancel(owner)
+            return result
+        if not self._slow.get(key) and (result := self._at_once(scenario)):
             self._jobs.cancel(owner)
             return self._results.put(key, result)
+        self._slow.put(key, True)
         answer = self._jobs.ask(owner, key, run_in_worker, scenario, self._designer.solved(scenario))
-        if isinstance(answer, Pending):
-            return answer
-        result, solved = answer
+        return answer if isinstance(answer, Pending) else self._results.put(key, self._adopted(*answer))
+
+    def analysed(self, model: Model, work: Callable[..., Any], *arguments: Any) -> Any:
+        """The value of work(*arguments), under the caps of a brief job unless the plant is small."""
+        return work(*arguments) if is_small(model) else self._brief_jobs.wait_for(_call, work, arguments)
+
+    def _adopted(self, result: Result, solved: Solved) -> Result:
         self._designer.adopt(solved)
-        return self._results.put(key, result)
+        return result
 
-    def _at_once(self, key: str, scenario: Scenario) -> Result | None:
-        price = estimated_seconds(scenario) + self._designer.solver_seconds(scenario)
-        if self._underpriced.get(key) or price > _CHEAP_SECONDS:
+    def _at_once(self, scenario: Scenario) -> Result | None:
+        model = scenario.nominal_model()
+        price = estimated_seconds(scenario, model) + self._designer.solver_seconds(scenario, model)
+        if price > _CHEAP_SECONDS:
             return None
-        deadline = time.thread_time() + _PATIENCE_SECONDS
-
-        def give_up_if_slow(share: float) -> None:
-            if share < 1 and time.thread_time() > deadline:
-                raise _TooSlowError
-
         try:
-            return run_with(self._designer, scenario, give_up_if_slow)
-        except _TooSlowError:
-            self._underpriced.put(key, True)
+            if is_small(model):
+                return run_with(self._designer, scenario, patience())
+            solved = self._designer.solved(scenario)
+            return self._adopted(*self._brief_jobs.wait_for(run_in_worker, scenario, solved))
+        except (TimeoutError, OutOfTime):
             return None
+
+
+def patience() -> Progress:
+    """Ends, with TimeoutError, a run in the request's own thread that outlasts its price."""
+    deadline = time.thread_time() + _PATIENCE_SECONDS
+
+    def give_up_if_slow(share: float) -> None:
+        if share < 1 and time.thread_time() > deadline:
+            raise TimeoutError
+
+    return give_up_if_slow
+
+
+def is_small(model: Model) -> bool:
+    """Otherwise a search of its sensors can far outlast its price, and only a process can be stopped."""
+    return max(model.states, model.sensors) <= _SMALL_SIZE
+
+
+def _call(work: Callable[..., Any], arguments: tuple[Any, ...], _: Progress) -> Any:
+    return work(*arguments)
 
 
 @cache

@@ -3,7 +3,7 @@
 import hashlib
 import os
 import re
-import tempfile
+import uuid
 from contextlib import suppress
 from pathlib import Path
 
@@ -25,11 +25,15 @@ class Uploads:
 
     def put(self, content: bytes) -> str:
         digest = hashlib.sha256(content).hexdigest()
+        partial = self._folder / uuid.uuid4().hex
         try:
-            with tempfile.NamedTemporaryFile(dir=self._folder, delete=False) as partial:
-                partial.write(content)
-            Path(partial.name).replace(self._folder / digest)
+            # A cleaner of caches may have taken the folder.
+            self._folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+            partial.write_bytes(content)
+            partial.replace(self._folder / digest)
         except OSError as error:
+            with suppress(OSError):
+                partial.unlink()
             raise ScenarioError(
                 f"The server cannot store the file: {error.strerror}. Tell its keeper."
             ) from None
@@ -51,11 +55,14 @@ class Uploads:
 
 
 def forget_oldest(folder: Path, most_bytes: int) -> None:
-    # Another server process may be deleting the same files.
-    with suppress(OSError):
-        files = [(path.stat(), path) for path in folder.iterdir()]
-        total = 0
-        for count, (status, path) in enumerate(sorted(files, key=lambda file: -file[0].st_mtime_ns)):
-            total += status.st_size
-            if count and (total > most_bytes or count >= MOST_STORED_FILES):
+    # Other threads and processes rename and delete the same files.
+    files = []
+    for path in folder.glob("*"):
+        with suppress(OSError):
+            files.append((path.stat(), path))
+    total = 0
+    for count, (status, path) in enumerate(sorted(files, key=lambda file: -file[0].st_mtime_ns)):
+        total += status.st_size
+        if count and (total > most_bytes or count >= MOST_STORED_FILES):
+            with suppress(OSError):
                 path.unlink()

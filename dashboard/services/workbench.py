@@ -1,23 +1,26 @@
 """The services of one app, and the edits that need them."""
 
+import gc
 import os
 from pathlib import Path
 from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
+from threadpoolctl import threadpool_limits
 
 from core.errors import ScenarioError, shown
+from core.files.disk import read_file
 from core.scenario.presets import DEFAULT_PRESET
 from core.scenario.reading import check_outline, validate
 from core.scenario.scenario import Scenario
-from dashboard.services import editing
+from dashboard.services import editing, worker
 from dashboard.services.clicking import Click, toggle_attack
 from dashboard.services.drafts import Draft
 from dashboard.services.editing import Edit, Outcome
 from dashboard.services.examples import Cell, open_cell
 from dashboard.services.jobs import Caps, Jobs
 from dashboard.services.logs import LogChoice, Logs, offer_log, recorded_file, use_log
-from dashboard.services.opening import file_draft, open_files, preset_draft, replace_with
+from dashboard.services.opening import file_draft, file_tour, open_files, preset_draft, replace_with, shipped_tour
 from dashboard.services.runs import Runs
 from dashboard.services.sharing import open_link, share
 from dashboard.services.studies import Pick, Studies
@@ -25,6 +28,8 @@ from dashboard.services.sweeping import Sweeps
 from dashboard.services.uploads import Uploads
 from dashboard.services.vertices import VERTEX_EDITS, written_out
 
+BRIEF_SECONDS = 10.0
+_STUDY_NICENESS = 5
 _FORM_EDITS = {
     "type": editing.type_text,
     "choose": editing.choose,
@@ -47,12 +52,18 @@ class Workbench:
     ) -> None:
         self.folder = folder or default_folder()
         self.uploads = Uploads(self.folder / "uploads")
-        self.jobs = Jobs(caps or Caps())
-        self.runs = Runs(self.jobs)
+        caps = caps or Caps()
+        # Three queues, so that a study never keeps a long run waiting, nor a long run a brief one.
+        self.jobs = Jobs(caps)
+        self._brief_jobs = Jobs(caps._replace(seconds=min(caps.seconds, BRIEF_SECONDS)))
+        self._study_jobs = Jobs(caps, _STUDY_NICENESS)
+        self.runs = Runs(self.jobs, self._brief_jobs)
         self.logs = Logs(self.uploads, self.jobs)
-        self.sweeps = Sweeps(self.folder / "studies", self.jobs)
+        self.sweeps = Sweeps(self.folder / "studies", self._study_jobs)
         self.studies = Studies(self.uploads, self.sweeps, self.jobs.workers)
-        self.first = file_draft(first, self.uploads) if first else preset_draft(DEFAULT_PRESET)
+        self.first_tour = file_tour(str(first), read_file(first), {}, self.uploads) if first else None
+        scenario = None if self.first_tour else first
+        self.first = file_draft(scenario, self.uploads) if scenario else preset_draft(DEFAULT_PRESET)
 
     def scenario(self, draft: Draft) -> Scenario:
         return validate(draft.document, self.uploads.fetcher(draft.uploads))
@@ -68,7 +79,15 @@ class Workbench:
 
     def close(self) -> None:
         self.sweeps.close()
-        self.jobs.close()
+        for jobs in (self.jobs, self._brief_jobs, self._study_jobs):
+            jobs.close()
+
+    def warm_up(self) -> None:
+        """For a process that is about to serve: pay now what the first user would wait for."""
+        threadpool_limits(1)
+        worker.warm_up()
+        # Full collections would otherwise walk every imported module, and stall all requests meanwhile.
+        gc.freeze()
 
     def _apply(self, draft: Draft, edit: Edit) -> Outcome:
         value: Any = edit.value
@@ -87,6 +106,8 @@ class Workbench:
             return self.studies.open_run(draft, Pick.model_validate(value))
         if edit.do == "preset":
             return replace_with(draft, preset_draft(str(value)))
+        if edit.do == "tour":
+            return Outcome(rebuild=False, tour=shipped_tour(str(value), self.uploads))
         if edit.do == "replace":
             return replace_with(draft, Draft.model_validate(value))
         if edit.do == "make_link":
