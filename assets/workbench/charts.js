@@ -170,6 +170,17 @@ workbench.charts = (() => {
       for (const card of hosts.get("charts")?.values() ?? []) moveCurtain(card);
     },
   };
-  workbench.actions.unzoom = () => zoom(null);
+
+  /** About the time on the clock, or else the middle of what is in view. */
+  function zoomBy(factor) {
+    const end = cards().find((card) => card.chart.timed)?.chart.layout.xaxis.range[1];
+    if (!end) return;
+    const [from, to] = self.window ?? [0, end];
+    const half = ((to - from) * factor) / 2;
+    const middle = Math.min(Math.max(curtainTime === Infinity ? (from + to) / 2 : curtainTime, half), end - half);
+    zoom(2 * half < end ? [middle - half, middle + half] : null);
+  }
+
+  Object.assign(workbench.actions, { unzoom: () => zoom(null), zoomIn: () => zoomBy(0.5), zoomOut: () => zoomBy(2) });
   return self;
 })();

@@ -61,12 +61,13 @@ class Chart:
             ({"title": {"text": text, "standoff": 4}, "nticks": 5, "fixedrange": self.timed} | axis, height)
         )
 
-    def named_rows(self, title: str, names: Sequence[str], each: int = 20) -> None:
-        """A row whose vertical axis lists `names` from the top."""
+    def named_rows(self, title: str, names: Sequence[str], each: int = 20, least: int = 0) -> None:
+        """A row whose vertical axis lists `names` from the top, with room for at `least` so many."""
         names = [name if len(name) <= 30 else name[:29] + "…" for name in names]
         self.left_margin = max(self.left_margin, 18 + bool(title) * 16 + int(6.2 * max(map(len, names))))
         ticks = {"tickvals": list(range(len(names))), "ticktext": [escaped(name) for name in names]}
-        self.row(title, each * len(names), range=[len(names) - 0.5, -0.5], showgrid=False, **ticks)
+        rows = max(len(names), least)
+        self.row(title, each * rows, range=[rows - 0.5, -0.5], showgrid=False, **ticks)
 
     def add(self, trace: dict[str, Any], name: str = "") -> None:
         """Traces of the same name share one entry in the legend."""

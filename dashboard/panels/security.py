@@ -50,7 +50,10 @@ def headline(assessment: Assessment) -> list[Component]:
     if weakest is None or not len(weakest):
         members, named = "None", ""
     else:
-        members, named = sensors_text(weakest, 3).capitalize(), listed((names[i].name for i in weakest), 4)
+        members, named = (
+            sensors_text(weakest, 3).capitalize(),
+            listed((names[i].name for i in weakest if names[i].name != f"sensor {i + 1}"), 4),
+        )
     noticed = "Up to this many attacked sensors cannot pass for another motion of the plant."
     outvoted = "With up to this many attacked sensors, the true state can still be recovered."
     if not index.observable:

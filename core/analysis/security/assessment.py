@@ -84,7 +84,8 @@ class Assessment:
             return "No further sensor is needed."
         number = added.position + 1
         if added.kind == "copy":
-            action = f"Add a copy of sensor {number} ({labels.sensors[added.position].name})."
+            name = labels.sensors[added.position].name
+            action = f"Add a copy of sensor {number} ({name}).".replace(f" (sensor {number})", "")
         else:
             action = f"Add a sensor on state {number} ({labels.states[added.position].name})."
         if added.observable and not self.index.observable:

@@ -1,0 +1,61 @@
+from importlib.resources import files
+
+import pytest
+from selenium.webdriver import ActionChains, Keys
+
+from core.scenario.presets import presets
+from dashboard.pages import PAGES
+
+AXE = (files("selenium_axe_python") / "axe-core" / "axe.min.js").read_text("utf-8")
+SERIOUS = """const done = arguments[0];
+axe.run({resultTypes: ["violations"]}).then(({violations}) => done(
+    violations.filter((each) => ["serious", "critical"].includes(each.impact))
+        .map((each) => `${each.id}: ${each.nodes.map((node) => node.target).slice(0, 3)}`)));"""
+SIDEWAYS = "return document.documentElement.scrollWidth - document.documentElement.clientWidth"
+READY = {"robustness": "#memory-held table", "security": "#reach-charts .chart"}
+SHARES = 2
+
+
+@pytest.mark.parametrize("share", range(SHARES))
+def test_every_preset_opens_and_draws(page, share):
+    page.resize(1366, 768)
+    for preset in presets()[share::SHARES]:
+        assert page.choose("#preset", preset.id) == "ready", preset.id
+        assert page.text("#heading h1") == preset.name
+        assert len(page.all("#charts .js-plotly-plot")) == len(page.charts()) > 0, preset.id
+        assert page.errors() == [], preset.id
+
+
+def test_no_page_has_a_serious_violation_or_scrolls_sideways_on_a_tablet(page):
+    page.resize(768, 1024)
+    page.driver.set_script_timeout(120)
+    page.js(AXE)
+    page.choose("#preset", "stuck_sensor")
+    page.click("#design-0")
+    page.js("document.querySelectorAll('#builder details').forEach((fold) => fold.open = true)")
+    for each in PAGES:
+        page.click(f"#to-{each.TITLE.lower()}")
+        page.find(READY.get(each.PATH, "[data-page]:not([hidden]) h1"))
+        page.until(lambda: not page.all("._dash-loading-callback"))
+        assert page.js(SIDEWAYS) == 0, each.TITLE
+        for _ in ("light", "dark"):
+            assert page.driver.execute_async_script(SERIOUS) == [], each.TITLE
+            page.click("#theme")
+    page.js("document.body.append(document.createElement('button'))")
+    assert "button-name" in page.driver.execute_async_script(SERIOUS)[0]
+
+
+def test_a_sensor_is_attacked_and_the_charts_are_zoomed_by_keyboard_alone(page):
+    for _ in range(120):
+        ActionChains(page.driver).send_keys(Keys.TAB).perform()
+        if page.js("return document.activeElement.id") == "sensor-3":
+            break
+    ActionChains(page.driver).send_keys(Keys.ENTER).perform()
+    page.settle()
+    assert page.value("attacks.2.channels") == "3"
+    assert page.js("return document.activeElement.id") == "sensor-3"
+    span = "return document.querySelector('#charts .js-plotly-plot').layout.xaxis.range"
+    page.press("+")
+    page.until(lambda: page.js(span) == [1.25, 3.75])
+    page.press("0")
+    page.until(lambda: page.js(span) == [0, 5])
