@@ -39,6 +39,11 @@ def button(
     return html.Button(children, className=look, type="button", **attributes)
 
 
+def method_link(kind: str, text: str) -> Component:
+    """To an entry of the Methods page. The address is relative, so it holds under any prefix."""
+    return html.A(text, href=f"methods#method-{kind}", **data(method=kind))
+
+
 def select(identity: str, options: Mapping[str, str], value: Any, **attributes: Any) -> Component:
     choices = [{"value": key, "label": label} for key, label in options.items()]
     return dbc.Select(choices, id=identity, value=value, size="sm", **attributes)

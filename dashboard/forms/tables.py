@@ -10,12 +10,16 @@ from dash.development.base_component import Component
 from core.declare.fields import Setting, has_kind, settings_of, summary_of
 from core.declare.spec import Spec
 from core.errors import join_path
+from core.estimators.base import Method
 from core.plants.lpv import Lpv, PolytopicPlant
-from dashboard.forms.controls import button, data, element_id, labelled, select, swatch
+from dashboard.forms.controls import button, data, element_id, labelled, method_link, select, swatch
 from dashboard.forms.fields import field
 from dashboard.forms.text import as_text
 from dashboard.forms.vertices import vertex_cards, write_out_button
 from dashboard.services.vertices import MATRICES
+
+# More than any valid list holds. A file may hold so many that their forms would take minutes.
+_MOST_ENTRIES = 250
 
 
 @dataclass(frozen=True)
@@ -82,7 +86,7 @@ class Form:
         return [*self.settings(own, table, path), vertices, *self.settings(common.values(), table, path)]
 
     def entries(self, setting: Setting, value: Any, path: str) -> list[Component]:
-        entries = enumerate(value, 1) if isinstance(value, list) else ()
+        entries = enumerate(value[:_MOST_ENTRIES], 1) if isinstance(value, list) else ()
         return [
             *(self._entry(setting, table, path, number) for number, table in entries),
             self.adder(setting, path),
@@ -122,7 +126,8 @@ class Form:
 
 
 def _about(cls: type[Spec]) -> list[Component]:
-    return [html.P(summary_of(cls), className="about")] if has_kind(cls) else []
+    link: list[Any] = [" ", method_link(cls.kind_name(), "How it works")] if issubclass(cls, Method) else []
+    return [html.P([summary_of(cls), *link], className="about")] if has_kind(cls) else []
 
 
 def _kind_labels(setting: Setting) -> dict[str, str]:
