@@ -3,7 +3,11 @@
 
 {
   const TYPING_PAUSE_MS = 350;
-  const KEYS = { " ": "play", ArrowRight: "step", ArrowLeft: "back" };
+  const KEYS = { " ": "play", ArrowRight: "step", ArrowLeft: "back", p: "present", "+": "zoomIn", "=": "zoomIn", "-": "zoomOut", 0: "unzoom" };
+  const TOUR_KEYS = { PageDown: "next", PageUp: "previous", n: "next", r: "restart" };
+  // A clicker's third button sends "b" or a full stop.
+  const PRESENTER_KEYS = { ...TOUR_KEYS, c: "charts", b: "blank", ".": "blank", f: "fullscreen", Escape: "leave" };
+  let isFocusFromClick = false;
   const editOf = (control) => JSON.parse(control.closest("[data-edit]")?.dataset.edit ?? "null");
 
   document.addEventListener("click", ({ target }) => {
@@ -31,16 +35,28 @@
     if (edit && (target.value || edit.do === "choose")) workbench.session.edit({ ...edit, value: target.value });
   }, true);
 
+  /** In a talk, Space plays even if a sensor or the slider was clicked last. */
+  function actionOf({ target, key, ctrlKey, metaKey, altKey, shiftKey }) {
+    const { presenter, tour } = workbench;
+    const name = key.length === 1 ? key.toLowerCase() : key;
+    const isOurs = presenter.isOn() && (isFocusFromClick || ["PageDown", "PageUp", "Escape"].includes(key));
+    if (target.matches("input, textarea, select") && !isOurs) return null;
+    if (ctrlKey || metaKey) return { z: shiftKey ? "redo" : "undo", y: "redo" }[name];
+    if (altKey || (key === " " && target.matches("button, summary, a") && !isOurs)) return null;
+    if (presenter.isBlank()) return "blank";
+    return KEYS[name] ?? (presenter.isOn() ? PRESENTER_KEYS : tour.step() ? TOUR_KEYS : {})[name];
+  }
+
+  document.addEventListener("pointerdown", () => (isFocusFromClick = true));
   document.addEventListener("keydown", (event) => {
     const { target, key } = event;
+    if (!key) return;
+    if (key === "Tab") isFocusFromClick = false;
     if (key === "Escape") for (const menu of document.querySelectorAll(".menu[open]")) menu.open = false;
     if (key === "Enter" && target.matches("input") && editOf(target)) workbench.session.ask();
-    if (target.matches("input, textarea, select") || !document.getElementById("run")?.offsetParent) return;
-    let action = null;
-    if (event.ctrlKey || event.metaKey) action = { z: event.shiftKey ? "redo" : "undo", y: "redo" }[key.toLowerCase()];
-    else if (!event.altKey && !(key === " " && target.matches("button, summary, a"))) action = KEYS[key];
+    const action = document.getElementById("run")?.offsetParent && actionOf(event);
     if (!action) return;
     event.preventDefault();
-    workbench.actions[action]();
+    if (!event.repeat || ["step", "back", "undo", "redo"].includes(action)) workbench.actions[action]();
   });
 }

@@ -11,6 +11,7 @@ workbench.pages = {
       if (link.pathname === current.dataset.page) link.setAttribute("aria-current", "page");
       else link.removeAttribute("aria-current");
     }
+    workbench.presenter.render();
     workbench.session.start();
   },
 

@@ -9,6 +9,7 @@ workbench.player = (() => {
   let run = { end: 0, dt: 1, tracks: {} };
   let [time, playing, lastFrame] = [Infinity, false, 0];
   let [parts, channels] = [[], []];
+  let stopAt = Infinity;
 
   const now = () => Math.min(time, run.end);
   const within = (spans) => spans.some(([start, stop]) => start <= now() + run.dt / 2 && now() + run.dt / 2 < stop);
@@ -50,7 +51,8 @@ workbench.player = (() => {
     const elapsed = Math.min(Math.max(stamp - lastFrame, 0), 250) / 1000;
     lastFrame = stamp;
     frame.request = requestAnimationFrame(frame);
-    seek(time + elapsed * pace * Number(byId("speed").value));
+    seek(Math.min(time + elapsed * pace * Number(byId("speed").value), stopAt));
+    if (time >= stopAt) setPlaying(false);
   }
 
   function setPlaying(on) {
@@ -61,6 +63,7 @@ workbench.player = (() => {
     byId("play").firstChild.className = `bi bi-${label.toLowerCase()}-fill`;
     if (!on) return;
     if (time === Infinity) time = 0;
+    if (time >= stopAt) stopAt = Infinity;
     lastFrame = performance.now();
     frame.request = requestAnimationFrame(frame);
   }
@@ -85,7 +88,19 @@ workbench.player = (() => {
       seek(time);
     },
     seek,
-    rewind: () => seek(Infinity),
+    rewind() {
+      stopAt = Infinity;
+      seek(Infinity);
+    },
+    pause: () => setPlaying(false),
+    /** Set the clock for a run that is about to be loaded. */
+    hold(at) {
+      time = at;
+    },
+    play(from, until = Infinity) {
+      [time, stopAt] = [from, until];
+      setPlaying(true);
+    },
     /** The time on the clock, or null while the whole run is shown. */
     moment: () => (time === Infinity ? null : time),
   };

@@ -14,6 +14,7 @@ workbench.session = (() => {
   const future = [];
   let [flight, wanted, timer, serial, started, hasResult] = [null, null, null, 0, false, false];
   let lastTyped = {};
+  let historyAside = [[], []];
 
   function save() {
     const kept = workbench.stored("sessionStorage", KEY, state) ?? workbench.stored("sessionStorage", KEY, { ...state, good: null });
@@ -76,8 +77,10 @@ workbench.session = (() => {
     const sent = flight;
     flight = null;
     state.edits.splice(0, sent.edits.length);
-    if (sent.edits.length) remember(sent.edits, answer.draft);
+    const isStaged = sent.edits.some((each) => each.staged);
+    if (sent.edits.length && !isStaged) remember(sent.edits, answer.draft);
     state.draft = answer.draft;
+    if (state.tour && answer.fresh && !isStaged) workbench.tour.end({ toUndo: true });
     if (answer.page) workbench.pages.turnTo(answer.page);
     share();
     if (answer.fresh) {
@@ -88,6 +91,8 @@ workbench.session = (() => {
     }
     if (answer.run && !answer.problems.length) state.good = answer.draft;
     hasResult ||= Boolean(answer.run);
+    if (answer.tour) workbench.tour.begin(answer.tour);
+    workbench.tour.render();
     save();
     document.getElementById("undo").disabled = !past.length;
     document.getElementById("redo").disabled = !future.length;
@@ -97,7 +102,7 @@ workbench.session = (() => {
     if (answer.rebuilt && state.edits.length) wanted = { ...wanted, rebuild: true };
     if (wanted && !timer) send();
     else if (answer.pending && !wanted) ask({}, POLL_MS);
-    workbench.results.show(answer, () => !flight && !wanted);
+    workbench.presenter.show(answer, () => !flight && !wanted);
   }
 
   // Dash reports no failed request, but its marker of a pending callback goes away.
@@ -111,6 +116,14 @@ workbench.session = (() => {
     send();
   }, 700);
 
+  /** Asking again would be refused again. Edits wait for a new sign-in; otherwise they may be the cause, and go. */
+  function refused(message, isSignedOut) {
+    if (!isSignedOut) state.edits.length = 0;
+    [flight, wanted] = [null, { rebuild: true }];
+    save();
+    workbench.results.refused(message, isSignedOut);
+  }
+
   function edit(change, delay = 0) {
     const last = state.edits.at(-1);
     const isQueued = state.edits.length > (flight?.edits.length ?? 0);
@@ -122,12 +135,40 @@ workbench.session = (() => {
     ask({}, delay);
   }
 
+  /** Put a draft on the screen, leaving no trace in the history. */
+  function stage(draft) {
+    past.length = future.length = 0;
+    state.edits.splice(flight?.edits.length ?? 0);
+    edit({ do: "replace", value: draft, staged: true });
+  }
+
+  /** The user's own work, for a tour to keep. The history stays here, since it does not outlive a reload. */
+  function setAside() {
+    const { draft, good, pinned } = state;
+    historyAside = [past.splice(0), future.splice(0)];
+    state.pinned = null;
+    return { draft, good, pinned };
+  }
+
+  function takeBack({ draft, good, pinned }, toUndo) {
+    Object.assign(state, { good, pinned });
+    // If the draft is faulty, its own last good run is shown, and not the tour's.
+    hasResult = false;
+    if (!toUndo) stage(draft);
+    past.splice(0, Infinity, ...historyAside[0], ...(toUndo ? [draft] : []));
+    future.splice(0, Infinity, ...(toUndo ? [] : historyAside[1]));
+  }
+
   const step = (by) => () => ask({ travel: (wanted?.travel ?? 0) + by, rebuild: true });
   Object.assign(workbench.actions, {
     undo: step(-1),
     redo: step(1),
     cancel: () => ask({ cancel: true }),
     rerun: () => ask(),
+    afresh() {
+      workbench.stored("sessionStorage", KEY, {});
+      location.reload();
+    },
   });
 
   return {
@@ -136,6 +177,11 @@ workbench.session = (() => {
     ask,
     edit,
     receive,
+    refused,
+    save,
+    stage,
+    setAside,
+    takeBack,
     start() {
       if (started) return share();
       started = true;

@@ -43,6 +43,8 @@ class Outcome(BaseModel):
     """The title of a page to turn to."""
     fresh: bool = False
     """It is another scenario now, so the charts and the clock start afresh."""
+    tour: dict[str, Any] | None = None
+    """A tour to begin, with a draft for each step."""
 
 
 def type_text(draft: Draft, edit: Edit) -> Outcome:

@@ -1,29 +1,58 @@
-"""Bringing presets and the user's files into a draft."""
+"""Bringing presets, tours and the user's files into the page."""
 
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from core.errors import ScenarioError, shown, suggestion
+from core.errors import ScenarioError, inside, shown, suggestion
 from core.files.disk import read_file
 from core.scenario.attachments import unpacked
-from core.scenario.presets import preset_paths
 from core.scenario.reading import Document, parse, validate
 from core.scenario.writing import plain_data
 from dashboard.services.drafts import Draft, locate
 from dashboard.services.editing import Outcome
 from dashboard.services.logs import open_log
 from dashboard.services.own_plant import take_files
+from dashboard.services.tours import Tour, is_tour, preset_document, read_tour, shipped_tours
 from dashboard.services.uploads import Uploads, base_name
 
 _SCENARIO_SUFFIXES = (".toml", ".json", ".html")
 
 
 def preset_draft(preset: str) -> Draft:
-    paths = preset_paths()
-    if preset not in paths:
-        raise ScenarioError(f"There is no preset {shown(preset)}. {suggestion(preset, paths)}")
-    return Draft(document=plain_data(parse(read_file(paths[preset]))))
+    return Draft(document=plain_data(preset_document(preset)))
+
+
+def shipped_tour(identity: str, uploads: Uploads) -> dict[str, Any]:
+    tours = shipped_tours()
+    if identity not in tours:
+        raise ScenarioError(f"There is no tour {shown(identity)}. {suggestion(identity, tours)}")
+    return _staged(tours[identity], {}, uploads)
+
+
+def file_tour(name: str, content: bytes, digests: dict[str, str], uploads: Uploads) -> dict[str, Any] | None:
+    """None if the file is no tour. Its steps reach the uploads in `digests`, and no other file."""
+    try:
+        return _staged(read_tour(content), digests, uploads) if is_tour(content) else None
+    except ScenarioError as error:
+        error.source = name
+        raise
+
+
+def _staged(tour: Tour, digests: dict[str, str], uploads: Uploads) -> dict[str, Any]:
+    """Every step is checked now, so that a slip does not first show in the middle of a talk."""
+    steps = []
+    for number, step in enumerate(tour.steps, 1):
+        with inside("steps", number):
+            document = step.document()
+            with inside("scenario"):
+                draft = _carrying(document, digests, uploads)
+                scenario = validate(draft.document, uploads.fetcher(draft.uploads))
+            if scenario.recording is None:
+                step.check_times(scenario.duration)
+        cues = step.model_dump(exclude={"preset", "scenario", "changes"})
+        steps.append(cues | {"draft": draft.model_dump()})
+    return {"name": tour.name, "steps": steps}
 
 
 def file_draft(path: Path, uploads: Uploads) -> Draft:
@@ -55,6 +84,9 @@ def open_files(draft: Draft, files: dict[str, str], uploads: Uploads) -> Outcome
     data = {name: digest for name, digest in files.items() if name not in scenarios}
     if len(scenarios) > 1:
         raise ScenarioError("Choose one scenario at a time, with its data files if it has any.")
+    for name in scenarios:
+        if tour := file_tour(name, uploads.get(name, files[name]), data, uploads):
+            return Outcome(rebuild=False, tour=tour)
     draft.uploads |= data
     outcome = Outcome(notice=f"Opened {', '.join(files)}.", fresh=True)
     if not scenarios:

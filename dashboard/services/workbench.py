@@ -20,7 +20,14 @@ from dashboard.services.editing import Edit, Outcome
 from dashboard.services.examples import Cell, open_cell
 from dashboard.services.jobs import Caps, Jobs
 from dashboard.services.logs import LogChoice, Logs, offer_log, recorded_file, use_log
-from dashboard.services.opening import file_draft, file_tour, open_files, preset_draft, replace_with, shipped_tour
+from dashboard.services.opening import (
+    file_draft,
+    file_tour,
+    open_files,
+    preset_draft,
+    replace_with,
+    shipped_tour,
+)
 from dashboard.services.runs import Runs
 from dashboard.services.sharing import open_link, share
 from dashboard.services.studies import Pick, Studies
