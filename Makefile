@@ -8,13 +8,13 @@ BIN := $(VENV)/bin
 LOCK := requirements.lock
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: run test lint benchmarks reference lock browser
+.PHONY: run test lint benchmarks reference lock browser nginx
 
 run: $(VENV)/.run
 	$(BIN)/python -m dashboard $(ARGS)
 
 # One BLAS thread for each worker, or they fight over the cores.
-test: browser
+test: browser nginx
 	OMP_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses $(WORKERS) --dist worksteal $(ARGS)
 
 lint: $(VENV)/.develop
@@ -37,6 +37,9 @@ lock: | $(VENV)/.created
 
 browser: $(VENV)/.develop
 	$(BIN)/python -m tests.browser.chromium
+
+nginx: $(VENV)/.develop
+	$(BIN)/python -m tests.nginx
 
 $(VENV)/.created:
 	@test -n "$(PYTHON)" || { echo "Python 3.11 or later is needed. Install it, or name it: make PYTHON=/path/to/python" >&2; exit 1; }

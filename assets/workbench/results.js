@@ -57,6 +57,15 @@ workbench.results = (() => {
       }
     },
 
+    refused(message, isSignedOut) {
+      const run = document.getElementById("run");
+      const button = (action, label) => element("button", { class: "tool", "data-action": action }, label);
+      const ways = isSignedOut ? [workbench.refusals.signInButton()] : [button("rerun", "Run again"), button("afresh", "Discard the scenario")];
+      status("bad", element("span", {}, element("b", {}, "Out of date. "), message), ...ways);
+      run.classList.add("stale");
+      run.dataset.state = "stale";
+    },
+
     lost() {
       status("bad", element("span", {}, element("b", {}, "The server is not answering. "), "Your scenario is safe in this tab; trying again…"));
     },

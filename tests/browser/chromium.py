@@ -55,18 +55,19 @@ def _on_path():
     return Paths(browser, driver) if browser and driver else None
 
 
-def _from_apt():
+def apt_get(*arguments):
+    """As root, or through sudo. Does nothing on a machine without them."""
     prefix = [] if _is_root() else ["sudo"]
-    if not all(map(shutil.which, [*prefix, "apt-get"])):
-        return None
-    print("Installing chromium and chromium-driver with apt-get.", flush=True)
-    for arguments in (
-        ["update"],
-        ["install", "--yes", "--no-install-recommends", "chromium", "chromium-driver"],
-    ):
+    if all(map(shutil.which, [*prefix, "apt-get"])):
+        print("apt-get", *arguments, flush=True)
         subprocess.run(
             [*prefix, "apt-get", "-qq", *arguments], env=os.environ | {"DEBIAN_FRONTEND": "noninteractive"}
         )
+
+
+def _from_apt():
+    apt_get("update")
+    apt_get("install", "--yes", "--no-install-recommends", "chromium", "chromium-driver")
     return _on_path()
 
 

@@ -7,6 +7,8 @@ import pytest
 from waitress import create_server, wasyncore
 
 from dashboard.app import create_app
+from dashboard.server.settings import Settings
+from dashboard.server.site import published
 from dashboard.services.workbench import Workbench
 from tests.browser import chromium
 from tests.browser.page import Page
@@ -25,7 +27,7 @@ class WaitressRunner:
 
     def __call__(self, app):
         sockets = {}
-        server = create_server(app.server, map=sockets, host="127.0.0.1", port=0, threads=8)
+        server = create_server(published(app, Settings()), map=sockets, host="127.0.0.1", port=0, threads=8)
         thread = threading.Thread(target=server.run, daemon=True)
         thread.start()
         self.running.append((server, sockets, thread))
