@@ -12,6 +12,7 @@ from pydantic import BeforeValidator, PlainSerializer, PlainValidator
 from core.errors import ScenarioError, inside, shown
 from core.files.matrix_text import check_rectangular, parse_matrix, parse_number
 
+MOST_NAME_CHARACTERS = 500
 Rows = tuple[tuple[float, ...], ...]
 _NOT_FINITE = {"inf", "+inf", "-inf", "infinity", "-infinity", "nan"}
 
@@ -143,6 +144,13 @@ def _to_names(value: Any) -> list[Any]:
     return [name.strip() if isinstance(name, str) else name for name in _as_list(value)]
 
 
+def _to_short_names(value: Any) -> list[Any]:
+    names = _to_names(value)
+    if any(isinstance(name, str) and len(name) > MOST_NAME_CHARACTERS for name in names):
+        raise ScenarioError(f"A name has at most {MOST_NAME_CHARACTERS} characters. Shorten it.")
+    return names
+
+
 def _to_formulas(value: Any) -> list[Any]:
     """Typed formulas come one to a line or separated by semicolons. A number is a constant formula."""
     if isinstance(value, str):
@@ -182,7 +190,7 @@ Poles = Annotated[
     PlainSerializer(_poles_as_data),
     Shape("list of poles"),
 ]
-Names = Annotated[tuple[str, ...], BeforeValidator(_to_names), Shape("list of names")]
+Names = Annotated[tuple[str, ...], BeforeValidator(_to_short_names), Shape("list of names")]
 Columns = Annotated[tuple[str | int, ...], BeforeValidator(_to_names), Shape("list of columns")]
 Formulas = Annotated[tuple[str, ...], BeforeValidator(_to_formulas), Shape("list of formulas")]
 NamedNumbers = Annotated[dict[str, Number], BeforeValidator(_to_mapping), Shape("named values")]

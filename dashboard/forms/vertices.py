@@ -8,7 +8,7 @@ from dash.development.base_component import Component
 
 from core.declare.fields import settings_of
 from core.declare.values import as_matrices
-from core.plants.lpv import Lpv
+from core.plants.lpv import MOST_VERTICES, Lpv
 from dashboard.forms.controls import button, data
 from dashboard.forms.fields import field
 from dashboard.services.vertices import MATRICES, is_per_vertex, vertex_count
@@ -18,7 +18,8 @@ if TYPE_CHECKING:
 
 
 def vertex_cards(form: "Form", plant: dict[str, Any]) -> Component:
-    count = vertex_count(plant)
+    # One card too many is enough to show the fault; thousands would take minutes.
+    count = min(vertex_count(plant), MOST_VERTICES + 1)
     parts: list[Any] = [html.Div("Vertices", className="list-title")]
     parts += [_card(form, plant, number, removable=count > 1) for number in range(1, count + 1)]
     parts.append(_button("Add vertex", "plus-lg", "add-vertex", {"do": "add vertex"}))

@@ -78,6 +78,8 @@ def _serve(pipe: Any, most_bytes: int, niceness: int) -> None:
         import resource
 
         os.nice(niceness)
+        if (inherited := resource.getrlimit(resource.RLIMIT_AS)[0]) != resource.RLIM_INFINITY:
+            most_bytes = min(most_bytes, inherited)
         resource.setrlimit(resource.RLIMIT_AS, (most_bytes, most_bytes))
     with suppress(EOFError, ConnectionError):
         while True:

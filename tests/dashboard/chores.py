@@ -20,3 +20,7 @@ def hoard(progress):
 
 def die(progress):
     os._exit(9)
+
+
+def fail(progress):
+    raise KeyError("a fault of ours")
