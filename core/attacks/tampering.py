@@ -9,7 +9,7 @@ import numpy as np
 
 from core.attacks.signals import Occasion
 from core.attacks.sources import Attack, Source
-from core.errors import inside
+from core.errors import ScenarioError, inside
 from core.model import Model
 from core.numerics.arrays import Array, first_sample
 
@@ -37,7 +37,14 @@ def _samples(source: Source, channels: Array, model: Model, t: Array, random: np
     assert source.signal is not None
     elapsed = np.maximum(t[source.window(model.dt, len(t))] - source.start, 0.0)
     with inside("signal"):
-        return source.signal.sample(Occasion(elapsed, source.target, channels, model, random))
+        try:
+            return source.signal.sample(Occasion(elapsed, source.target, channels, model, random))
+        except np.linalg.LinAlgError:
+            raise ScenarioError(
+                "Computing this signal overflowed. Rescale the plant so that its numbers are nearer 1, "
+                "or choose another signal.",
+                "kind",
+            ) from None
 
 
 def summed(sources: Sequence[Source], target: str, width: int, model: Model, t: Array, seed: int) -> Array:

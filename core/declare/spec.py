@@ -1,5 +1,6 @@
 """The base of everything that a scenario file can hold."""
 
+import re
 from collections.abc import Mapping
 from typing import Annotated, Any, ClassVar, Union
 
@@ -8,6 +9,8 @@ from pydantic import BaseModel, ConfigDict, Field, model_validator
 from core.errors import ScenarioError, shown, suggestion
 
 REQUIRED: Any = ...
+# JSON can spell half of a character, which no file or page can then hold.
+_HALF_CHARACTER = re.compile("[\ud800-\udfff]")
 
 
 def setting(
@@ -45,12 +48,15 @@ class Spec(BaseModel):
 
     @model_validator(mode="before")
     @classmethod
-    def _reject_unknown_keys(cls, data: Any) -> Any:
+    def _check_keys_and_text(cls, data: Any) -> Any:
         if isinstance(data, Mapping):
-            for key in data:
+            for key, value in data.items():
                 if key not in cls.model_fields:
                     message = f"Unknown key {shown(key)}. {suggestion(key, cls.model_fields)}"
-                    raise ScenarioError(message, str(key)[:60])
+                    raise ScenarioError(message, _HALF_CHARACTER.sub("?", str(key)[:60]))
+                for text in value if isinstance(value, list | tuple | dict) else [value]:
+                    if isinstance(text, str) and _HALF_CHARACTER.search(text):
+                        raise ScenarioError(f"{shown(text)} holds a broken character. Type it again.", key)
         return data
 
     @classmethod

@@ -46,7 +46,7 @@ class StochasticParameter(ResponseDetector):
     def cost(self, model: Model, samples: int) -> Cost:
         width = 2 * model.states + model.sensors
         return Cost(
-            samples * (1e-4 + 1e-8 * width**2 + 2e-9 * width**3),
+            samples * (2.5e-4 + 2e-7 * width**2 + 1.5e-9 * width**3),
             32.0 * samples * width + 160.0 * width**2,
             "It keeps a state for each sensor; the sample mean detector does not.",
         )
@@ -78,12 +78,15 @@ class StochasticParameterDesign(Design):
         self._B = np.vstack([system.B, np.zeros((sensors, system.B.shape[1]))])
         self._Q = block_diag(response.noise.process.matrix, np.zeros((sensors, sensors)))
         self._R = response.noise.sensor.matrix
+        S = np.zeros(system.C.T.shape) if response.noise.cross is None else response.noise.cross
+        self._S = np.vstack([S, np.zeros((sensors, sensors))])
         self._mean_readout = np.hstack([beta * system.C, (1 - beta) * np.eye(sensors)])
         honest = np.hstack([system.C, np.zeros((sensors, sensors))])
         self._tested = honest if settings.innovation == "honest" else self._mean_readout
         # These act on [x; ẑ].
         self._joint_A, self._joint_B = block_diag(system.A, self._A), np.vstack([system.B, self._B])
         self._joint_Q = block_diag(response.noise.process.matrix, np.zeros_like(self._A))
+        self._joint_S = np.vstack([S, np.zeros_like(self._S)])
         self._joint_innovation = np.hstack([system.C, -self._mean_readout])
         self._joint_tested = np.hstack([system.C, -self._tested])
 
@@ -102,12 +105,9 @@ class StochasticParameterDesign(Design):
         statistic, estimates = np.zeros(len(readings)), np.empty((len(readings), len(self._A)))
         direct = readings.u @ system.D.T
         for k, missing in enumerate(np.isnan(readings.y)):
-            if not missing.all():
-                seen = ~missing if missing.any() else slice(None)
-                statistic[k] = self._distance(state, readings.y[k], direct[k], seen)
-                state = self._corrected(state, readings.y[k], direct[k], seen)
-            estimates[k] = state.estimate
-            state = self._predicted(state, readings.u[k])
+            seen = ~missing if missing.any() else slice(None)
+            statistic[k] = self._distance(state, readings.y[k], direct[k], seen)
+            estimates[k], state = self._step(state, readings.y[k], readings.u[k], direct[k], seen)
         if first_escape(estimates) is not None:
             raise Breakdown("A reading drove its estimate past every number.")
         output = alarms(statistic, chi_square_threshold(readings.y, self.settings.false_alarm_rate))
@@ -121,29 +121,28 @@ class StochasticParameterDesign(Design):
         spread = rows @ state.calm_covariance @ rows.T + self._R[seen][:, seen]
         return float(away @ np.linalg.solve(spread, away))
 
-    def _corrected(self, state: _State, y: Array, direct: Array, seen: Array | slice) -> _State:
+    def _step(
+        self, state: _State, y: Array, u: Array, direct: Array, seen: Array | slice
+    ) -> tuple[Array, _State]:
+        """The corrected estimate, and the state before the next sample."""
         beta, n, direct = self.settings.beta, self._states, direct[seen]
         C, H, R = self.response.system.C[seen], self._mean_readout[seen], self._R[seen][:, seen]
         # The random matrix adds β (1 − β) times the second moment of (honest reading − h) to the noise.
         honest = C @ state.calm_mean[:n] + direct
         moment = C @ state.calm_covariance[:n, :n] @ C.T + honest[:, None] * honest
         noise = R + beta * (1 - beta) * (moment + self._h_covariance[seen][:, seen])
-        cross = H @ state.covariance
-        gain = np.linalg.solve(cross @ H.T + noise, cross).T
-        kept = np.eye(len(gain)) - gain @ H
-        rows, joint_gain = self._joint_innovation[seen], np.concatenate([np.zeros((n, len(R))), gain])
-        joint = np.eye(len(joint_gain)) + joint_gain @ rows
-        return _State(
-            state.estimate + gain @ (y[seen] - beta * direct - H @ state.estimate),
-            kept @ state.covariance @ kept.T + gain @ noise @ gain.T,
-            joint @ state.calm_mean + joint_gain @ ((1 - beta) * direct),
-            joint @ state.calm_covariance @ joint.T + joint_gain @ R @ joint_gain.T,
-        )
-
-    def _predicted(self, state: _State, u: Array) -> _State:
-        return _State(
-            self._A @ state.estimate + self._B @ u,
-            symmetric(self._A @ state.covariance @ self._A.T) + self._Q,
-            self._joint_A @ state.calm_mean + self._joint_B @ u,
-            symmetric(self._joint_A @ state.calm_covariance @ self._joint_A.T) + self._joint_Q,
+        cross, S = H @ state.covariance, self._S[:, seen]
+        gains = np.linalg.solve(cross @ H.T + noise, np.hstack([cross, cross @ self._A.T + S.T])).T
+        correction, gain = gains[: len(S)], gains[len(S) :]
+        innovation = y[seen] - beta * direct - H @ state.estimate
+        kept, joint_gain = self._A - gain @ H, np.concatenate([np.zeros((n, len(R))), gain])
+        joint = self._joint_A + joint_gain @ self._joint_innovation[seen]
+        # Taking the symmetric part turns 2 L Sᵀ into L Sᵀ + S Lᵀ.
+        added = gain @ (noise @ gain.T - 2 * S.T) + self._Q
+        joint_added = joint_gain @ (R @ joint_gain.T + 2 * self._joint_S[:, seen].T) + self._joint_Q
+        return state.estimate + correction @ innovation, _State(
+            self._A @ state.estimate + self._B @ u + gain @ innovation,
+            symmetric(kept @ state.covariance @ kept.T + added),
+            joint @ state.calm_mean + self._joint_B @ u + joint_gain @ ((1 - beta) * direct),
+            symmetric(joint @ state.calm_covariance @ joint.T + joint_added),
         )

@@ -46,7 +46,7 @@ def require(conditions: Sequence[Condition], field: str = "") -> None:
     """Refuse with the first condition that fails."""
     for met, statement, detail in conditions:
         if not met:
-            error = Unmet(f"This condition fails: {statement.rstrip('.')}. {detail}".rstrip(), field)
+            error = Unmet(f"The condition “{statement.rstrip('.')}” fails. {detail}".rstrip(), field)
             error.conditions = conditions
             raise error
 

@@ -25,7 +25,9 @@ def encode_arrays(arrays: Mapping[str, Array], suffix: str) -> bytes:
         return _as_csv(arrays).encode()
     buffer = io.BytesIO()
     if suffix.lower() == ".npz":
-        np.savez(buffer, allow_pickle=False, **arrays)
+        # A name in a ZIP archive ends at its first NUL.
+        named = {name.replace("\0", "\ufffd"): values for name, values in arrays.items()}
+        np.savez(buffer, allow_pickle=False, **named)
     else:
         from scipy.io import savemat
 

@@ -118,7 +118,7 @@ class Deception:
 
     def _aligned(self, direction: Array, lead: int) -> Array:
         """Each choice of full length, along its own effect on the direction."""
-        earlier = free_motion(self.transition.T, direction, lead - 1)[::-1] @ self.drive
+        earlier = _unfaded_effects(self.transition, self.drive, direction, lead - 1)[::-1]
         pulls = np.vstack([earlier, direction @ self.direct])
         # Dividing by the largest entry first keeps the squares of long-faded effects from underflowing.
         largest = np.abs(pulls).max(axis=1, keepdims=True)
@@ -174,6 +174,19 @@ class Deception:
         if z.value is None or choices.value is None:
             raise Unsolved
         return unit * z.value, choices.value
+
+
+def _unfaded_effects(A: Array, B: Array, direction: Array, samples: int) -> Array:
+    """Rows parallel to directionᵀ Aᵏ B. The slowest mode in them is divided out, or they would underflow."""
+    reached = observable_basis(A.T, B.T)
+    A, B, direction = reached @ A @ reached.T, reached @ B, reached @ direction
+    if not direction.any():
+        return np.zeros((samples, B.shape[1]))
+    seen = observable_basis(A, direction[None] / np.abs(direction).max())
+    A = seen @ A @ seen.T
+    # Rounding gives a nilpotent matrix tiny eigenvalues, which are no rate of decay.
+    radius = max(spectral_radius(A), 1e-3)
+    return np.asarray(free_motion(A.T / radius, seen @ direction, samples) @ (seen @ B))
 
 
 def _fewest_rows(matrix: Array) -> Array:

@@ -10,7 +10,7 @@ from core.errors import Breakdown
 from core.estimators.base import Design, Output, Readings
 from core.estimators.hindsight import Assessment
 from core.estimators.report import Report
-from core.numerics.arrays import chunks, first_escape
+from core.numerics.arrays import ESCAPE, chunks, first_escape
 
 # Evidence with a matrix per sample is dropped past this size; nothing essential depends on it.
 _MOST_BULKY_BYTES = 64e6
@@ -47,6 +47,16 @@ def drive(design: Design, readings: Readings, block: int, progress: Callable[[fl
             return Drive(output, stop, "")
         progress(stop / len(readings))
     return Drive(output, len(readings), "")
+
+
+def failure_reason(driven: Drive, readings: Readings) -> str:
+    """Names the readings where they are to blame, since no setting would then help."""
+    y = readings.y[: driven.valid + 1]
+    absurd = np.flatnonzero((np.abs(y) > ESCAPE).any(axis=0))
+    if len(absurd):
+        return f"It could not absorb readings past {ESCAPE:g} from sensor {absurd[0] + 1}."
+    reason = driven.reason or "Its estimate grew without bound."
+    return f"Every reading was missing. {reason}" if np.isnan(y[-1]).all() else reason
 
 
 def report(design: Design, driven: Drive, readings: Readings) -> Report:

@@ -1,5 +1,7 @@
 """What a scenario will cost, known before anything is designed or simulated."""
 
+import numpy as np
+
 from core.errors import Inapplicable, ScenarioError, byte_size
 from core.estimators.base import Cost, Method
 from core.files.log_binary import MOST_WORKBOOK_BYTES, is_binary, unpacked_size
@@ -51,6 +53,7 @@ def _synthesis_seconds(scenario: Scenario, model: Model, samples: int) -> float:
     return seconds
 
 
+@np.errstate(all="ignore")
 def estimated_seconds(scenario: Scenario, model: Model | None = None) -> float:
     """Raises ScenarioError for a run that is impossible as a whole."""
     model, samples, reading = model or scenario.nominal_model(), scenario.samples, 0.0

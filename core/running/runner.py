@@ -18,10 +18,11 @@ from core.estimators.report import Report, Unmet
 from core.model.polytope_checks import polytope_notes
 from core.running.consistency import consistency
 from core.running.designing import Designed, Designer
-from core.running.driving import Drive, drive, report
+from core.running.driving import Drive, drive, failure_reason, report
 from core.running.pricing import plant_cost, total_cost
 from core.running.result import DetectorResult, EstimatorResult, Result
 from core.running.scoring import (
+    LOOSE_BOUND,
     alarm_scores,
     estimate_scores,
     is_overconfident,
@@ -124,7 +125,8 @@ class _Run:
         escape = self.trace.escaped_at
         if escape is None:
             return ""
-        remedy = "Stabilise it, or shorten the run."
+        is_pushed = self.calm is not None and self.calm.escaped_at is None
+        remedy = "Without the attack it does not." if is_pushed else "Stabilise it, or shorten the run."
         return f"The plant diverged at t = {escape:g} s, so the run ends there. {remedy}"
 
     def _common(self, designed: Designed, readings: Readings) -> tuple[Drive, dict[str, Any]]:
@@ -132,7 +134,7 @@ class _Run:
         driven = self._drive(designed, readings)
         failure = self._plant_escape()
         if driven.valid < len(readings):
-            reason = driven.reason or "Its estimate grew without bound."
+            reason = failure_reason(driven, readings)
             failure = f"It diverged at t = {readings.t[driven.valid]:g} s. {reason}"
         seconds, assessed = designed.seconds + time.perf_counter() - began, Assessment()
         if not failure and (truth := self.trace.hindsight(self.model)):
@@ -159,12 +161,17 @@ class _Run:
         if wrong := wrong_beliefs(estimator, self.model):
             situation = replace(situation, model_error=wrong)
         guaranteed, why = driven.assessed.guarantee or designed.design.guarantee(situation)
+        if guaranteed and self.trace.escaped_at is not None:
+            guaranteed, why = False, "No promise covers a plant whose state overflows."
         scores: dict[str, Any] = {"verdict": "diverged"}
         if common["status"] == "ok":
             calm_truth = self.calm.x if self.calm else None
             scores = estimate_scores(driven.output, self.trace.x, self._calm_estimate(designed), calm_truth)
             if scores["verdict"] == "tracks" and is_overconfident(scores, common["metrics"], self.trace.x):
                 scores["verdict"] = "inaccurate"
+        # Under noise, or with bounds to keep to, the promise is a bound on the error and not convergence.
+        if guaranteed and (situation.noisy or driven.assessed.guarantee) and scores["verdict"] == "misled":
+            guaranteed, why = False, LOOSE_BOUND
         return EstimatorResult(
             **common,
             **scores,
@@ -197,7 +204,7 @@ class _Run:
         if name is None:
             driven, own = self._common(self._designed(Kalman()), self.trace.readings(self.model))
             ended_early = driven.valid < len(self.trace.t)
-            return driven.output, f"It watches its own Kalman filter. {own['message']}" if ended_early else ""
+            return driven.output, f"Its own Kalman filter failed. {own['message']}" if ended_early else ""
         watched = estimators[name]
         if "nis" not in watched.evidence:
             cause = "did not run" if not watched.evidence else "has no innovations to test"
@@ -205,4 +212,5 @@ class _Run:
                 f"{shown(name)} {cause}. Watch a Kalman filter or a Luenberger observer.", "estimator"
             )
         ended_early = watched.status == "diverged" and self.trace.escaped_at is None
-        return dict(watched.evidence), f"It watches {shown(name)}. {watched.message}" if ended_early else ""
+        failure = f"The estimator that it watches, {shown(name)}, failed. {watched.message}"
+        return dict(watched.evidence), failure if ended_early else ""

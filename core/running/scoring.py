@@ -21,6 +21,11 @@ _NEGLIGIBLE_SHARE = 0.01
 # A detector may ring on for a few samples after an attack without being wrong.
 _GRACE_SAMPLES = 10
 
+LOOSE_BOUND = (
+    "Its assumptions hold, but they only bound the error, and the bound leaves this attack room to mislead. "
+    "Less noise, or more sensors that see the whole plant well, would narrow it."
+)
+
 
 def second_half(values: Array) -> Array:
     return values[len(values) // 2 :]

@@ -84,13 +84,15 @@ class Scenario(Spec):
             for number, method in enumerate(methods, 1)
         }
 
+    # Extreme settings overflow; the checks of the values that follow say so in the user's terms.
+    @np.errstate(all="ignore")
     def nominal_model(self) -> Model:
         with inside("plant"):
             model = self.plant.model(self.dt)
         with inside("noise"):
             model = replace(model, noise=self.noise.sized(model))
         if self.controller:
-            with inside("controller"), np.errstate(all="ignore"):
+            with inside("controller"):
                 model = replace(model, feedback=self.controller.feedback(model))
         return with_family(model, self.plant)
 

@@ -48,7 +48,17 @@ def parsed(text: str) -> dict[str, Any]:
 
 
 def _loaded(text: str, is_json: bool) -> dict[str, Any]:
-    return dict(json.loads(text, object_pairs_hook=_without_repeats) if is_json else tomllib.loads(text))
+    return dict(json.loads(text, object_pairs_hook=_without_repeats)) if is_json else toml_table(text)
+
+
+def toml_table(text: str) -> dict[str, Any]:
+    """Raises ValueError. Hexadecimal can spell a number too long for Python to print in any message."""
+    table = tomllib.loads(text)
+    try:
+        repr(table)
+    except ValueError:
+        raise ScenarioError("A number has thousands of digits. Stay below 1e300.") from None
+    return table
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

@@ -2,13 +2,13 @@
 
 import math
 import re
-import tomllib
 from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from core.errors import ScenarioError, shown
+from core.scenario.syntax import toml_table
 from core.studies.study import MOST_POINTS
 
 _PIECES = re.compile(r""""[^"]*"|'[^']*'|.""", re.S)
@@ -41,7 +41,7 @@ def _value(word: str) -> Any:
         with suppress(ValueError):
             return number(word)
     try:
-        return tomllib.loads(f"value = {word}")["value"]
+        return toml_table(f"value = {word}")["value"]
     except (ValueError, RecursionError):
         return word
 

@@ -44,7 +44,7 @@ class DualEstimation(Estimator):
     def design(self, model: Model) -> Design:
         polytope = polytope_of(model)
         x0 = sized_vector(self.x0, model.states, "x0", "state")
-        remedy = "" if polytope.shares_readout else "Use `lpv_ekf` or `imm`, which allow one C per vertex."
+        remedy = "" if polytope.shares_readout else "The EKF with projection and IMM allow one C per vertex."
         conditions = [Condition(polytope.shares_readout, "Every vertex has the same C.", remedy)]
         require(conditions)
         try:
@@ -53,10 +53,12 @@ class DualEstimation(Estimator):
             gains = iss_gains(polytope.sampled_vertices.A, polytope.C[0])
         except lmi.TooLarge:
             raise Inapplicable(
-                "This plant is too large for it. Use fewer vertices, states or sensors, or `lpv_ekf`."
+                "This plant is too large for it. Make it smaller, or use the EKF with projection."
             ) from None
         except lmi.Infeasible:
-            remedy = "None were found. Add a sensor, bring the vertices closer together, or use `lpv_ekf`."
+            remedy = (
+                "None found. Add a sensor, bring the vertices closer, or use the EKF with projection."
+            )
             require([*conditions, Condition(False, _HAS_GAINS, remedy)])
             raise
         return DualDesign(polytope, gains, self.forgetting, x0, conditions)

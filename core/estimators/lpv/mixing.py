@@ -16,7 +16,9 @@ NUDGE = 1e-30
 
 def polytope_of(model: Model) -> Polytope:
     if model.polytope is None:
-        raise Inapplicable("It estimates the mix of an LPV plant. Choose such a plant, or use `ekf`.")
+        raise Inapplicable(
+            "It estimates the mix of an LPV plant. Choose such a plant, or use the extended Kalman filter."
+        )
     return model.polytope
 
 

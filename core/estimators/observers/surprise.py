@@ -1,5 +1,7 @@
 """Normalised innovations for an observer with a fixed gain, so that χ² and CUSUM can watch it."""
 
+import warnings
+
 import numpy as np
 from scipy.linalg import solve_discrete_lyapunov
 
@@ -26,7 +28,10 @@ class Surprise:
         closed, readout = visible @ self._closed @ visible.T, self._readout @ visible.T
         if len(visible) and spectral_radius(closed) < 1:
             driving = visible @ (noise.process.matrix + self._sensor.through(gain)) @ visible.T
-            self._steady += readout @ solve_discrete_lyapunov(closed, driving, method="bilinear") @ readout.T
+            # On a badly scaled plant SciPy nudges the equation and warns; the nudge is within rounding.
+            with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+                steady = solve_discrete_lyapunov(closed, driving, method="bilinear")
+            self._steady += readout @ steady @ readout.T
 
     def start(self) -> Array:
         return _PRIOR_STD * np.eye(len(self._closed))

@@ -156,3 +156,11 @@ def test_a_misfit_is_refused_at_its_field(plant, settings, field):
 def test_in_the_presets_only_cusum_notices(preset):
     detectors = core.run(core.load(preset)).detectors
     assert detectors["chi_square"].alarms == 0 < detectors["cusum"].alarms
+
+
+@pytest.mark.parametrize("direction", [[1, 0], [0, 1]], ids=["slow_mode", "fast_mode"])
+def test_a_long_attack_uses_the_threshold_from_its_first_sample(direction):
+    plant = state_space([[0.6, 0], [0, 0.1]], [[1, 0], [0, 1]], x0=[0, 0])
+    used = usage(attacked("all", plant, duration=3000, direction=direction))
+    assert used.min() == pytest.approx(used[-1], rel=1e-6)
+    assert used[-1] > 0.5

@@ -90,3 +90,17 @@ def test_what_does_not_fit_is_refused_with_a_remedy(plant, settings, remedy):
     (found,) = run(plant, dt=0.1, duration=1, detectors=[settings]).detectors.values()
     assert found.status == "inapplicable"
     assert remedy in found.message
+
+
+def test_with_every_sample_honest_the_stochastic_parameter_filter_is_kalmans_under_correlated_noise():
+    result = run(
+        state_space([[0.8]], [[1]], x0=[1]),
+        dt=1,
+        duration=50,
+        noise={"process_variance": 1, "sensor_variance": 1, "S": 0.9},
+        estimators=["kalman"],
+        detectors=[{"kind": "stochastic_parameter", "beta": 1}, "chi_square"],
+    )
+    found, peer = (each.evidence for each in result.detectors.values())
+    assert_allclose(found["statistic"], peer["statistic"], rtol=1e-8)
+    assert_allclose(result.y - found["sensor_attack"], result.estimators["kalman"].x, atol=1e-8)

@@ -1,0 +1,110 @@
+"""Every method, with its defaults, gives a result or a reason whatever the plant and the attack."""
+
+import json
+import re
+from functools import cache
+
+import pytest
+
+import core
+from core.estimators import ESTIMATORS
+from core.running.designing import Designer
+from core.running.runner import run_with
+from core.running.scoring import LOOSE_BOUND
+from tests.robustness.cases import PLANT_CASES, events, with_every_method
+from tests.robustness.outputs import exports, page
+from tests.support import attack, run, scenario, state_space
+
+pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
+
+DESIGNER = Designer()
+# Between them these two suit every method. They meet every event; the other plants take turns.
+THOROUGH = ("continuous", "lpv")
+SHOWN = (
+    "sensors_add",
+    "sensors_infinite",
+    "sensors_all_dropped",
+    "actuators_huge",
+    "two_samples",
+    "recording",
+)
+
+
+@cache
+def model_of(name):
+    plant, dt = PLANT_CASES[name]
+    return scenario(plant, dt=dt, duration=dt).nominal_model()
+
+
+def outcome(name, tables):
+    document = with_every_method(*PLANT_CASES[name], model_of(name), tables)
+    if name not in THOROUGH and model_of(name).continuous:
+        # Its LMIs take seconds for each plant.
+        document["estimators"].remove({"kind": "pi_observer"})
+    return run_with(DESIGNER, core.load(document))
+
+
+def events_of(name):
+    return events(PLANT_CASES[name][1], model_of(name))
+
+
+def pairs():
+    for turn, name in enumerate(PLANT_CASES):
+        names = list(events_of(name))
+        # A new loop or noise level means new designs, and a synthesised signal may not exist.
+        plain = [event for event in names if not re.search("loop|silent|mimic|stealthy|zero", event)]
+        chosen = names if name in THOROUGH else [plain[turn % len(plain)]]
+        yield from ((name, event) for event in chosen if "zero_dynamics" not in event)
+
+
+def check(result):
+    for name, method in result.methods.items():
+        if method.status != "ok":
+            assert re.fullmatch(r"[^`]{20,400}\.", method.message), name
+    for name, method in result.estimators.items():
+        assert not (method.guaranteed and method.verdict in ("misled", "diverged")), name
+        assert method.guarantee != LOOSE_BOUND or name == "pi_observer", name
+    assert json.loads(json.dumps(result.summary(), allow_nan=False)) == result.summary()
+
+
+@pytest.mark.parametrize(("name", "event"), list(pairs()))
+def test_each_method_gives_an_honest_result_or_a_reason(name, event):
+    result = outcome(name, events_of(name)[event])
+    check(result)
+    if name not in THOROUGH or event in SHOWN:
+        assert json.loads(page(result))
+    if name in THOROUGH and event in SHOWN:
+        assert all(exports(result))
+
+
+def test_an_attack_along_a_zero():
+    check(outcome("quadruple_tank", events_of("quadruple_tank")["actuators_zero_dynamics"]))
+
+
+def test_every_estimator_tracks_an_unattacked_plant_that_suits_it():
+    found = [outcome(name, {"duration": 150 * PLANT_CASES[name][1]}).estimators for name in THOROUGH]
+    for kind in (method.kind_name() for method in ESTIMATORS):
+        assert {each[kind].verdict for each in found} & {"tracks", "finished"}, kind
+
+
+def test_an_absurd_reading_is_named_as_the_cause():
+    found = run(duration=1, attacks=[attack([2], value=1e300)], estimators=["kalman"], detectors=["cusum"])
+    assert all("from sensor 2" in method.message for method in found.methods.values())
+
+
+def test_a_stable_plant_that_an_attack_overflows_is_not_called_unstable():
+    found = run(state_space([[0.5]], [[1]], B=[[1]]), attacks=[attack([1], value=1e300, target="actuators")])
+    assert "Without the attack it does not" in found.notes[0]
+
+
+@pytest.mark.parametrize(("variance", "expected"), [(0, ("tracks", True)), (1e-4, ("misled", False))])
+def test_no_guarantee_is_claimed_where_weak_sensors_let_an_attack_hide_in_the_noise(variance, expected):
+    (found,) = run(
+        {"kind": "platoon", "cars": 3},
+        dt=0.075,
+        duration=30,
+        noise={"process_variance": variance / 100, "sensor_variance": variance},
+        attacks=[attack([1], value=1, start=10)],
+        estimators=["secure_fusion"],
+    ).estimators.values()
+    assert (found.verdict, found.guaranteed) == expected
