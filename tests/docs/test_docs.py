@@ -9,10 +9,8 @@ from core.attacks.synthesised import SYNTHESISED
 from core.detectors import DETECTORS
 from core.estimators import ESTIMATORS
 from core.plants import PLANTS
+from tests.docs.examples import PAGES, page_id
 from tests.docs.reference import PAGE, Page
-
-ROOT = PAGE.parents[1]
-PAGES = [ROOT / "README.md", *sorted(PAGE.parent.rglob("*.md"))]
 
 
 def test_the_reference_is_current():
@@ -31,8 +29,26 @@ def test_the_example_in_the_reference_runs():
     assert core.run(core.load(tomllib.loads(example))).estimators["multi_observer"].suspects == (2,)
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_links_lead_to_files(page):
-    prose = re.sub(r"```.*?```|`[^`\n]*`", "", page.read_text(encoding="utf-8"), flags=re.S)
-    targets = re.findall(r"\]\((?!\w+:)([^)#\s]+)", prose)
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+def prose(page):
+    return re.sub(r"```.*?```", "", page.read_text(encoding="utf-8"), flags=re.S)
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", prose(page), re.M)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+@pytest.mark.parametrize("page", PAGES, ids=page_id)
+def test_links_lead_to_files_and_headings(page):
+    links = re.findall(r"\]\((?!\w+:)([^)#\s]*)#?([^)\s]*)", re.sub(r"`[^`\n]*`", "", prose(page)))
+    for name, anchor in links:
+        target = page.parent / name if name else page
+        assert target.exists(), name
+        assert not anchor or anchor in anchors(target), f"{name}#{anchor}"
+
+
+def test_the_index_of_methods_lists_every_page_and_kind():
+    folder = PAGE.parent / "methods"
+    index = prose(folder / "README.md")
+    assert [page.name for page in folder.glob("*.md") if f"({page.name})" not in index] == ["README.md"]
+    assert [cls for cls in ESTIMATORS + DETECTORS if f"`{cls.kind_name()}`" not in index] == []

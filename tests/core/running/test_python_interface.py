@@ -1,4 +1,3 @@
-import re
 import subprocess
 import sys
 
@@ -122,9 +121,3 @@ def test_scripts_give_identical_numbers(tmp_path, monkeypatch):
     for i, each in enumerate(scenarios):
         with np.load(tmp_path / f"{i}.npz") as saved:
             np.testing.assert_equal(dict(saved), core.run(each).arrays())
-
-
-def test_the_examples_in_the_manual_run(tmp_path):
-    examples = re.findall(r"```python\n(.*?)```", (ROOT / "docs/python.md").read_text("utf-8"), re.S)
-    python("".join(examples), tmp_path)
-    assert core.load(tmp_path / "noisy.toml").noise != core.load("two_of_five").noise

@@ -1,0 +1,121 @@
+"""Every example of the README and the docs runs: those of one page in order, in one folder."""
+
+import re
+import tomllib
+from contextlib import suppress
+from itertools import product
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy.io import savemat
+from scipy.signal import lfilter
+
+import core
+from core.cli import main as cli
+from core.studies.study import load_study
+from dashboard.services.tours import read_tour
+from tests.core import test_method_contract as contract
+from tests.docs.examples import PAGES, examples, page_id
+from tests.support import ROOT, document, state_space
+
+# A fragment is laid over one of these.
+RIG = document(state_space([[0.9]], [[1], [0.5]], B=[[0.1]]), dt=1.0, estimators=["kalman"])
+CHAIN = document(duration=2.0, estimators=["kalman"])
+
+
+def write_the_readers_files():
+    heater = np.repeat([0, 50, 10, 80, 30, 60], 20)
+    noise = np.random.default_rng(0).normal(0, 0.05, (2, len(heater)))
+    first, second = (20 + lfilter([0, 0.05], [1, -pole], heater) for pole in (0.8, 0.9))
+    log = np.c_[1000 * np.arange(len(heater)), heater, first + noise[0], second + noise[1]]
+    np.savetxt("rig.csv", log, delimiter=",", header="Time (ms),Heater,T1,T2", comments="")
+    savemat("plant.mat", {"sys": {"A": [[0.0, 1], [-15, -2]]}})
+    Path("C.csv").write_text("1,0\n0,1\n")
+
+
+def run_python(example, names):
+    exec(example.text, names)  # noqa: S102  The project's own docs.
+
+
+def run_toml(example):
+    path = Path(example.marker.removeprefix("file: ") or "example.toml")
+    path.write_text(example.text, encoding="utf-8")
+    table = tomllib.loads(example.text)
+    if "vary" in table:
+        assert load_study(path).runs == table["runs"]
+        run_command(["sweep", str(path)])
+        return
+    if "steps" in table:
+        assert len(read_tour(path.read_bytes()).steps) == len(table["steps"])
+        return
+    base = RIG if "recording" in table else CHAIN
+    summary = core.run(core.load(path if "version" in table else base | table)).summary()
+    methods = summary["estimators"] | summary["detectors"]
+    assert {name: each["message"] for name, each in methods.items() if each["status"] != "ok"} == {}
+
+
+def run_command(arguments):
+    small = ["--runs", "1", "--workers", "1"] if arguments[0] == "sweep" else []
+    assert cli.main([*arguments, *small]) == 0
+
+
+def parse_command(arguments):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(getattr(cli, arguments[0]), "execute", lambda options: None)
+        assert cli.main(arguments) == 0
+
+
+def check_synopsis(example, capsys):
+    capsys.readouterr()
+    with suppress(SystemExit):
+        cli.main([example.text.split()[3], "--help"] if "core -" not in example.text else ["--help"])
+    known = capsys.readouterr().out
+    assert known.startswith("usage:")
+    assert set(re.findall(r"--[\w-]+", example.text)) <= set(re.findall(r"--[\w-]+", known))
+
+
+def examples_of(page):
+    return list(examples(page.read_text(encoding="utf-8")))
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if examples_of(page)], ids=page_id)
+def test_the_examples_run(page, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    write_the_readers_files()
+    names = {"__name__": __name__}
+    for example in examples_of(page):
+        try:
+            if example.language == "python":
+                run_python(example, names)
+            elif example.language == "toml":
+                run_toml(example)
+            elif example.language == "synopsis":
+                check_synopsis(example, capsys)
+            else:
+                (parse_command if example.marker == "parsed only" else run_command)(example.arguments)
+        except BaseException as error:
+            error.add_note(f"In this example:\n{example.text}")
+            raise
+
+
+def test_each_way_of_writing_an_example_is_found():
+    text = (
+        "<!-- file: a.toml -->\n```toml\ndt = 1\n```\n```python\n1\n```\n"
+        "```sh\nls\npython -m core presets\n```\n    python -m core run a\n"
+        "Use `python -m core run b` or `python -m core run SCENARIO`, not `run c`."
+    )
+    found = list(examples(text))
+    assert [each.language for each in found] == ["toml", "python", *["command"] * 3, "synopsis"]
+    assert found[0].marker == "file: a.toml"
+
+
+def test_the_example_estimator_keeps_the_contract():
+    names = {"__name__": __name__}
+    run_python(examples_of(ROOT / "docs/adding-an-estimator.md")[0], names)
+    method = names["Clipped"]
+    contract.test_output_has_one_row_per_sample(method)
+    contract.test_a_later_sample_changes_no_earlier_output(method, 35)
+    for gap, cuts in product((False, True), (range(1, contract.SAMPLES), (7, 8, 42, 77))):
+        contract.test_any_split_into_blocks_gives_the_same_numbers(method, gap, cuts)
+        contract.test_advance_leaves_its_state_readings_and_design_unchanged(method, gap)
