@@ -46,13 +46,15 @@ workbench.presenter = (() => {
     return { ...chart, layout: kept, data: keyed, title: `${chart.title} (${rows.length} of ${all.length})` };
   }
 
-  /** The titles of rows would run into each other. */
-  function withFittedTitles(chart) {
+  /** In a low chart, the titles and the names on its axes would run into each other. */
+  function withFittedLabels(chart) {
     const layout = { ...chart.layout };
     for (const [key, axis] of Object.entries(layout).filter(([key]) => key.startsWith("yaxis"))) {
       const letters = Math.max(...axis.title.text.split("<br>").map((line) => line.length));
       const room = (axis.domain[1] - axis.domain[0]) * (layout.height - layout.margin.b);
       layout[key] = { ...axis, title: { ...axis.title, font: { size: Math.max(Math.min(11, (1.75 * room) / letters), 7) * zoom() } } };
+      const every = Math.ceil((10 * axis.ticktext?.length) / room);
+      if (every > 1) for (const list of ["tickvals", "ticktext"]) layout[key][list] = axis[list].filter((_, index) => index % every === 0);
     }
     return { ...chart, layout };
   }
@@ -61,7 +63,7 @@ workbench.presenter = (() => {
     const height = heights.get(chart.id) ?? chart.layout.height;
     const rows = Math.max(Math.floor((height - chart.layout.margin.b) / LEAST_ROW_HEIGHT), 1);
     const data = chart.data.map((trace) => (trace.line?.width ? { ...trace, line: { ...trace.line, width: trace.line.width * zoom() } } : trace));
-    return withFittedTitles(withFewerRows({ ...chart, data, layout: { ...chart.layout, height } }, rows));
+    return withFittedLabels(withFewerRows({ ...chart, data, layout: { ...chart.layout, height } }, rows));
   }
 
   const onShow = () => (isOn() ? chosen().map(sized) : charts);
