@@ -31,7 +31,8 @@ def test_signing_in_behind_nginx_with_the_prefix_stripped(tmp_path):
         driver.delete_all_cookies()
         assert page.type("name", "Typed while signed out") == "stale"
         page.wait_for_text("#status", "sign-in has lapsed")
-        page.find('#status [data-action="reload"]').click()
+        page.find("#to-security").click()
+        page.find('#notices [data-action="reload"]').click()
         page.find("#token")
         driver.get(f"{home}#token={token}")
         page.wait_for_text("#heading h1", "Typed while signed out")
