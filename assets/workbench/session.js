@@ -183,7 +183,8 @@ workbench.session = (() => {
     setAside,
     takeBack,
     start() {
-      if (started) return share();
+      // After a refusal, turning the page asks again, so that the reason shows there too.
+      if (started) return wanted && !flight && !timer ? ask() : share();
       started = true;
       document.dispatchEvent(new Event("workbench-start"));
       ask({ rebuild: true });
