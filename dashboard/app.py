@@ -51,6 +51,7 @@ def _frame(prefix: str) -> Component:
     bar = [
         html.Span([icon("shield-shaded"), html.Span(TITLE)], className="brand"),
         html.Nav(links, **aria(label="Pages")),
+        button("Present", "easel2", id="present", title="Presenter mode (P)", **data(action="present")),
         button("Light or dark", "circle-half", quiet=True, id="theme", **data(action="theme")),
     ]
     pages = [
