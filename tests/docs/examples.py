@@ -9,9 +9,9 @@ from tests.support import ROOT
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 _PREFIX = "python -m core "
 _EXAMPLE = re.compile(
-    r"(?:<!-- (?P<marker>[^\n]*) -->\n)?^```(?P<language>\w*)\n(?P<block>.*?)^```"
+    r"(?:<!-- (?P<marker>[^\n]*) -->\n)?(?:^```(?P<language>\w*)\n(?P<block>.*?)^```"
     rf"|^    (?P<indented>{_PREFIX}[^\n]*)"
-    r"|`(?P<inline>[^`\n]+)`",
+    r"|`(?P<inline>[^`\n]+)`)",
     re.S | re.M,
 )
 _SHORT_COMMANDS = f"<!-- commands omit: {_PREFIX}-->"
@@ -42,7 +42,7 @@ def examples(text):
                 inline = _PREFIX + inline
             if inline.startswith(_PREFIX):
                 is_whole = len(inline.split()) > 4 and not re.search(r"\b[A-Z]+\b|\[", inline)
-                yield Example("command" if is_whole else "synopsis", inline)
+                yield Example("command" if is_whole else "synopsis", inline, marker)
         else:
             lines = (match["indented"] or match["block"]).replace("\\\n", " ").splitlines()
             yield from (Example("command", line, marker) for line in lines if line.startswith(_PREFIX))
