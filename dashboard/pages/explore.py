@@ -11,7 +11,6 @@ from dashboard.forms.controls import aria
 from dashboard.pages.explore_exchange import Request, exchange
 from dashboard.panels.presenting import caption, key_guide
 from dashboard.panels.toolbar import file_tools, play_controls, preset_picker
-from dashboard.services.plain_components import plain
 from dashboard.services.workbench import Workbench
 
 PATH = ""
@@ -66,7 +65,6 @@ def register(app: Dash, workbench: Workbench) -> None:
         except ValidationError:
             raise PreventUpdate from None
         reply = exchange(workbench, request)
-        parts = reply.builder, reply.heading, reply.drawing, reply.verdicts, reply.design
-        return reply.answer, *plain(parts)
+        return reply.answer, reply.builder, reply.heading, reply.drawing, reply.verdicts, reply.design
 
     app.clientside_callback("answer => { workbench.session.receive(answer); }", Input("answer", "data"))

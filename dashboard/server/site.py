@@ -34,6 +34,8 @@ def start_log() -> None:
 
 def published(app: Dash, settings: Settings) -> WSGIApplication:
     prefix = settings.prefix
+    # The usual levels take two to three times as long, to make an answer under a tenth smaller.
+    app.server.config.update(COMPRESS_LEVEL=1, COMPRESS_BR_LEVEL=1)
     Compress(app.server)
     add_refusals(app, prefix)
 

@@ -1,14 +1,11 @@
-import json
 import os
 import time
 
 import psutil
 import pytest
-from plotly.io.json import to_json_plotly
 
 from core.errors import ScenarioError
 from dashboard.services.jobs import Caps, Jobs, OutOfTime, Pending
-from dashboard.services.plain_components import plain
 from dashboard.services.runs import Runs
 from dashboard.services.studies import Order
 from tests.dashboard import chores
@@ -91,9 +88,3 @@ def test_a_long_last_good_run_comes_back_beside_a_faulty_draft(ask):
     fallback = {"document": document(duration=4000, estimators=["luenberger"])}
     answer = until(lambda: ask(document(dt=-1), fallback=fallback).answer, lambda each: "pending" not in each)
     assert (answer["run"]["end"], answer["problems"][0]["field"]) == (4000, "dt")
-
-
-def test_plain_components_are_what_dash_would_send(ask):
-    reply = ask(rebuild=True, view={"design": "luenberger"})
-    parts = [reply.builder, reply.heading, reply.drawing, reply.verdicts, reply.design]
-    assert json.loads(to_json_plotly(plain(parts))) == json.loads(to_json_plotly(parts))
