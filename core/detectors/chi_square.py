@@ -1,4 +1,4 @@
-"""The χ² test on innovations, after Mehra and Peschon (1971)."""
+"""The χ² test on innovations, after Mehra and Peschon."""
 
 from typing import Literal
 

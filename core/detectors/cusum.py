@@ -1,4 +1,4 @@
-"""Page's cumulative sum (1954) on innovations, tuned to a false-alarm rate as by Murguia and Ruths (2016)."""
+"""Page's cumulative sum on innovations, tuned to a false-alarm rate as by Murguia and Ruths."""
 
 from typing import Literal
 

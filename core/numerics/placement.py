@@ -81,7 +81,7 @@ def _achieved(closed: Array, poles: Array, tolerance: float) -> Array:
 def _by_eigenvectors(A: Array, C: Array, poles: Array) -> Array:
     """Pick each left eigenvector from gᵀ C (λI − A)⁻¹, as orthogonal to the others as it can be.
 
-    This is method 0 of Kautsky, Nichols and Van Dooren (1985), over a batch of C.
+    This is method 0 of Kautsky, Nichols and Van Dooren, over a batch of C.
     """
     n, outputs = len(A), C.shape[1]
     spans = [np.linalg.qr((C @ np.linalg.inv(pole * np.eye(n) - A)).mT)[0] for pole in poles]

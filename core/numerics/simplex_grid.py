@@ -9,7 +9,7 @@ from core.numerics.arrays import Array
 
 
 def projected(points: Array) -> Array:
-    """The nearest point of the simplex, along the last axis (Held, Wolfe and Crowder, 1974)."""
+    """The nearest point of the simplex, along the last axis (Held, Wolfe and Crowder)."""
     # A common shift changes nothing, and keeps huge entries from swallowing the 1.
     points = points - points.max(axis=-1, keepdims=True)
     levels = (np.sort(points)[..., ::-1].cumsum(axis=-1) - 1) / np.arange(1, points.shape[-1] + 1)

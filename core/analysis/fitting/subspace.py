@@ -1,4 +1,4 @@
-"""First guesses of A and C by PO-MOESP (Verhaegen, 1994)."""
+"""First guesses of A and C by PO-MOESP (Verhaegen)."""
 
 from collections.abc import Iterator
 

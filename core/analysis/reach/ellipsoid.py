@@ -1,4 +1,4 @@
-"""The least-volume invariant ellipsoid, after Boyd, El Ghaoui, Feron and Balakrishnan (1994)."""
+"""The least-volume invariant ellipsoid, after Boyd, El Ghaoui, Feron and Balakrishnan."""
 
 from collections.abc import Callable, Iterator
 from typing import NamedTuple

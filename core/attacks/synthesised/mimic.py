@@ -1,4 +1,4 @@
-"""The attack behind the limit of Fawzi, Tabuada and Diggavi (2014): a second story that fits the model."""
+"""The attack behind the limit of Fawzi, Tabuada and Diggavi: a second story that fits the model."""
 
 from typing import Literal
 

@@ -1,4 +1,4 @@
-"""The worst attack under a χ² detector, after Mo and Sinopoli (2010) and Murguia and Ruths (2016)."""
+"""The worst attack under a χ² detector, after Mo and Sinopoli and Murguia and Ruths."""
 
 from typing import Literal
 

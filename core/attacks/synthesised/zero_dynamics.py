@@ -1,4 +1,4 @@
-"""The zero-dynamics attack, after Teixeira, Shames, Sandberg and Johansson (2012)."""
+"""The zero-dynamics attack, after Teixeira, Shames, Sandberg and Johansson."""
 
 from typing import Literal
 

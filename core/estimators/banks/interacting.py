@@ -1,4 +1,4 @@
-"""The interacting multiple model filter of Blom and Bar-Shalom (1988)."""
+"""The interacting multiple model filter of Blom and Bar-Shalom."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
