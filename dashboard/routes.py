@@ -10,7 +10,7 @@ from pydantic import BaseModel, ValidationError
 from core.errors import ScenarioError
 from core.version import __version__
 from dashboard.report.document import report_html
-from dashboard.services.drafts import Draft
+from dashboard.services.drafts import NONSENSE, Draft
 from dashboard.services.exporting import export, file_stem, finished_result
 from dashboard.services.workbench import Workbench
 
@@ -38,7 +38,7 @@ def add_routes(server: Flask, prefix: str, workbench: Workbench, assets: Path) -
         try:
             saving = _Saving.model_validate_json(request.get_data())
         except ValidationError:
-            raise ScenarioError("The page sent a request that makes no sense. Reload it.") from None
+            raise ScenarioError(NONSENSE) from None
         if saving.what == "html":
             result = finished_result(workbench, saving.tab, saving.draft)
             name, content = f"{file_stem(saving.draft)}.html", report_html(result, assets, saving.view)

@@ -1,15 +1,24 @@
-"""The real command on loopback, and its callbacks as a browser calls them."""
+"""Real servers, each in a process of its own on loopback, and their callbacks as a browser calls them."""
 
 import os
 import re
 import subprocess
 import sys
+import tempfile
+import time
 from contextlib import contextmanager
 from functools import cached_property
+from pathlib import Path
+from typing import NamedTuple
 
 import psutil
 import requests
 
+from tests.support import ROOT
+
+TOKEN = "a-token-for-the-tests"
+COMMAND = ("-m", "dashboard", "--no-browser", "--port", "0")
+WSGI = ("-m", "waitress", "--listen", "127.0.0.1:0", "dashboard.server.wsgi:application")
 _CAPPED = """
 import resource, runpy
 resource.setrlimit(resource.RLIMIT_AS, ({bytes}, {bytes}))
@@ -18,17 +27,57 @@ runpy.run_module("dashboard", run_name="__main__")
 """
 
 
-class Server:
-    def __init__(self, process, url):
-        self.process, self.url, self.port = psutil.Process(process.pid), url, int(url.split(":")[2][:-1])
+class Launched(NamedTuple):
+    process: subprocess.Popen
+    log: Path
+
+    def printed(self, pattern):
+        deadline = time.monotonic() + 90
+        while not (found := re.search(pattern, self.log.read_text())):
+            assert self.process.poll() is None and time.monotonic() < deadline, self.log.read_text()
+            time.sleep(0.03)
+        return found[1]
 
     @property
-    def family(self):
-        return [self.process, *self.process.children(recursive=True)]
+    def port(self):
+        return int(self.printed(r"http://127\.0\.0\.1:(\d+)\D"))
+
+    def url(self, path="/"):
+        return f"http://127.0.0.1:{self.port}{path}"
+
+
+@contextmanager
+def launched(log, *arguments, more_environment=None, **variables):
+    variables = {"state_folder": log.parent / "state"} | variables
+    environment = os.environ | {f"WORKBENCH_{name.upper()}": str(value) for name, value in variables.items()}
+    environment |= more_environment or {}
+    with log.open("w") as output:
+        process = subprocess.Popen(
+            [sys.executable, *arguments], cwd=ROOT, env=environment, stdout=output, stderr=output
+        )
+    try:
+        yield Launched(process, log)
+    finally:
+        process.terminate()
+        try:
+            process.wait(30)
+        finally:
+            process.kill()
+
+
+def browser():
+    session = requests.Session()
+    session.trust_env = False
+    return session
+
+
+class Site:
+    def __init__(self, url, session=None):
+        self.url, self._session = url, session or browser()
 
     @cached_property
     def callbacks(self):
-        return browser().get(f"{self.url}_dash-dependencies", timeout=60).json()
+        return self._session.get(f"{self.url}_dash-dependencies", timeout=60).json()
 
     def call(self, session, output, values, seconds=60):
         """The callback that has this output. `values` are by component, and the first one is what changed."""
@@ -52,26 +101,30 @@ class Server:
         return self.call(session, "answer.data", {"request": request}, seconds)
 
 
-def browser():
-    session = requests.Session()
-    session.trust_env = False
-    return session
+def exchange(session, page, **request):
+    """One round trip of the Explore page at the address `page`."""
+    return Site(page, session).explore(session, tab="tab", **request)["answer"]["data"]
+
+
+class Server(Site):
+    def __init__(self, started):
+        super().__init__(started.url())
+        self.process, self.port = psutil.Process(started.process.pid), started.port
+
+    @property
+    def family(self):
+        return [self.process, *self.process.children(recursive=True)]
 
 
 @contextmanager
 def served(folder, port=0, **caps):
     """`caps` are the bytes of memory and the seconds of processor time that each process may take."""
     start = ["-c", _CAPPED.format(**caps)] if caps else ["-m", "dashboard"]
-    command = [sys.executable, *start, "--port", str(port), "--no-browser"]
     # Each arena of the allocator reserves 64 MB, which would count against the cap though unused.
     arenas = {"MALLOC_ARENA_MAX": "2"} if caps else {}
-    environment = os.environ | {"XDG_CACHE_HOME": str(folder)} | arenas
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, env=environment) as process:
-        try:
-            yield Server(process, re.search(r"http://127\.0\.0\.1:\d+/", process.stdout.readline())[0])
-        finally:
-            process.terminate()
-            try:
-                process.wait(20)
-            finally:
-                process.kill()
+    arguments = [*start, "--port", str(port), "--no-browser"]
+    with (
+        tempfile.TemporaryDirectory() as logs,
+        launched(Path(logs) / "log", *arguments, more_environment=arenas, state_folder=folder) as started,
+    ):
+        yield Server(started)

@@ -1,11 +1,10 @@
-"""How far an attacker who holds every sensor can move a steady Kalman filter under a χ² threshold."""
+"""The steady Kalman filter that a stealthy attacker sets out to deceive."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from core.numerics.arrays import Array, symmetric
-from core.numerics.recursion import free_motion
 from core.numerics.riccati import steady_covariance
 
 
@@ -24,9 +23,3 @@ def steady_filter(A: Array, C: Array, Q: Array, R: Array) -> SteadyFilter:
     P = steady_covariance(A, few, Q, np.eye(len(few)))
     spread = symmetric(C @ P @ C.T + R)
     return SteadyFilter(np.linalg.solve(spread, C @ P).T, np.linalg.cholesky(spread))
-
-
-def stealthy_reach(A: Array, steady: SteadyFilter, threshold: float, direction: Array, samples: int) -> float:
-    """√α Σₖ ‖rootᵀ Kᵀ (Aᵀ)ᵏ d‖: the most that so many attacked samples can add to d·(x̂ − x)."""
-    pulls = free_motion(A.T, direction, samples) @ steady.gain @ steady.root
-    return float(np.sqrt(threshold) * np.linalg.norm(pulls, axis=1).sum())

@@ -171,7 +171,7 @@ class _Run:
                 scores["verdict"] = "inaccurate"
         # Under noise, or with bounds to keep to, the promise is a bound on the error and not convergence.
         if guaranteed and (situation.noisy or driven.assessed.guarantee) and scores["verdict"] == "misled":
-            guaranteed, why = False, LOOSE_BOUND
+            why = LOOSE_BOUND
         return EstimatorResult(
             **common,
             **scores,

@@ -4,13 +4,14 @@ from typing import Any
 
 from dash import Dash, Input, Output, dcc, html
 from dash.development.base_component import Component
-from dash.exceptions import PreventUpdate
 from pydantic import ValidationError
 
+from core.errors import ScenarioError
 from dashboard.forms.controls import aria
 from dashboard.pages.explore_exchange import Request, exchange
 from dashboard.panels.presenting import caption, key_guide
 from dashboard.panels.toolbar import file_tools, play_controls, preset_picker
+from dashboard.services.drafts import NONSENSE
 from dashboard.services.workbench import Workbench
 
 PATH = ""
@@ -63,7 +64,7 @@ def register(app: Dash, workbench: Workbench) -> None:
         try:
             request = Request.model_validate(data)
         except ValidationError:
-            raise PreventUpdate from None
+            raise ScenarioError(NONSENSE) from None
         reply = exchange(workbench, request)
         return reply.answer, reply.builder, reply.heading, reply.drawing, reply.verdicts, reply.design
 

@@ -13,13 +13,13 @@ from werkzeug.exceptions import HTTPException
 from core.errors import byte_size
 from core.files.disk import MOST_FILE_BYTES
 from dashboard.pages import PAGES
+from dashboard.services.drafts import NONSENSE
 
 MOST_UPLOAD_BYTES = MOST_FILE_BYTES
 MOST_BODY_BYTES = 64_000_000
 # Parsed, an empty list takes twenty times the room of its text, so bytes alone do not bound memory.
 MOST_BODY_VALUES = 8_000_000
 MOST_BODY_CONTAINERS = 1_000_000
-_NONSENSE = "The page sent a request that makes no sense. Reload it."
 _SMALLER = "Keep large matrices in files, or run the scenario with python -m core."
 
 
@@ -60,7 +60,7 @@ def add_refusals(app: Dash, prefix: str) -> None:
         if body.count(b",") > MOST_BODY_VALUES or body.count(b"[") + body.count(b"{") > MOST_BODY_CONTAINERS:
             abort(413, f"This request holds more values than the server takes. {_SMALLER}")
         if request.path == f"{prefix}_dash-update-component" and not _is_callback(app):
-            abort(400, _NONSENSE)
+            abort(400, NONSENSE)
 
     @server.errorhandler(HTTPException)
     def explain(error: HTTPException) -> Response:

@@ -10,6 +10,8 @@ from core.declare.spec import Spec
 from core.errors import ScenarioError, shown
 from core.scenario.scenario import Scenario
 
+NONSENSE = "The page sent a request that makes no sense. Reload it."
+
 
 class Draft(BaseModel):
     document: dict[str, Any]

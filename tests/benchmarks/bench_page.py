@@ -3,11 +3,13 @@
 import statistics
 import subprocess
 import sys
+import tempfile
 import time
 
 from tests.benchmarks.timing import Figure, median_seconds
 from tests.browser import chromium
 from tests.browser.page import Page
+from tests.served import browser as session
 from tests.served import served
 
 # Timed inside the page, from Enter until the charts on the screen are drawn, and until all are.
@@ -35,11 +37,19 @@ requestAnimationFrame(count);
 """
 
 
+def _seconds_to_answer():
+    began = time.perf_counter()
+    with tempfile.TemporaryDirectory() as folder, served(folder) as server:
+        session().get(server.url).raise_for_status()
+        return time.perf_counter() - began
+
+
 def measure():
     imports = median_seconds(lambda: subprocess.run([sys.executable, "-c", "import dash, scipy.linalg"]), 3)
-    with served() as server, chromium.driver() as browser:
-        baseline = f"{server.seconds_to_answer / imports:.1f}× importing Dash and SciPy"
-        yield Figure("start to first answer", server.seconds_to_answer, "s", at_most=3, baseline=baseline)
+    start = statistics.median(_seconds_to_answer() for _ in range(3))
+    baseline = f"{start / imports:.1f}× importing Dash and SciPy"
+    yield Figure("start to first answer", start, "s", at_most=3, baseline=baseline)
+    with tempfile.TemporaryDirectory() as folder, served(folder) as server, chromium.driver() as browser:
         page = Page(browser)
         page.resize(1366, 768)
         browser.get(server.url)

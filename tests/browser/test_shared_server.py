@@ -2,7 +2,7 @@ from core.scenario.links import to_fragment
 from tests import nginx
 from tests.browser import chromium
 from tests.browser.page import Page
-from tests.server.launching import COMMAND, launched
+from tests.served import COMMAND, launched
 from tests.support import document
 
 

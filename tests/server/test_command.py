@@ -11,7 +11,7 @@ import pytest
 from dashboard.server.refusals import MOST_BODY_BYTES, MOST_UPLOAD_BYTES
 from dashboard.server.signing_in import COOKIE, SignIn
 from tests import nginx
-from tests.server.launching import COMMAND, TOKEN, WSGI, client, exchange, launched
+from tests.served import COMMAND, TOKEN, WSGI, browser, exchange, launched
 from tests.support import document
 
 CALLBACK, SAVE, UPLOAD = "_dash-update-component", "_workbench/save", "_workbench/upload"
@@ -32,13 +32,13 @@ def home(server):
 
 @pytest.fixture
 def user(home):
-    with client() as session:
+    with browser() as session:
         session.post(f"{home}sign-in", {"token": TOKEN}).raise_for_status()
         yield session
 
 
 def test_without_the_token_only_health_and_sign_in_answer(server, home):
-    with client() as stranger:
+    with browser() as stranger:
         for path in ("", "assets/base.js", "_dash-layout", "nowhere", "healthz/x", TOKEN, f"?token={TOKEN}"):
             assert stranger.get(home + path).status_code == 401
         assert {stranger.post(home + path).status_code for path in (CALLBACK, SAVE, UPLOAD)} == {401}
@@ -101,7 +101,7 @@ def test_oversized_bodies_are_refused(user, server, home):
 
 
 def test_behind_nginx_with_the_prefix_kept(server, tmp_path):
-    with nginx.proxy(tmp_path, server.port) as home, client() as user:
+    with nginx.proxy(tmp_path, server.port) as home, browser() as user:
         assert user.get(home).status_code == 401
         user.post(f"{home}sign-in", {"token": TOKEN}, headers={"Origin": home.removesuffix("/workbench/")})
         assert exchange(user, home)["run"]["charts"]
@@ -114,7 +114,7 @@ def test_two_wsgi_processes_share_the_token_and_uploads(tmp_path):
         launched(tmp_path / "first", *WSGI, token_file=tmp_path / "token") as first,
         launched(tmp_path / "second", *WSGI, token_file=tmp_path / "token") as second,
         launched(tmp_path / "open", *WSGI) as unguarded,
-        client() as user,
+        browser() as user,
     ):
         assert user.get(second.url()).status_code == 401
         user.post(first.url("/sign-in"), {"token": (tmp_path / "token").read_text()})
@@ -129,7 +129,7 @@ def test_two_wsgi_processes_share_the_token_and_uploads(tmp_path):
 )
 def test_stopping_leaves_no_worker(tmp_path, start, stop):
     long_run = {"document": document(estimators=["kalman"], duration=3000, dt=0.001)}
-    with launched(tmp_path / "log", *start, proxy_auth=1) as server, client() as user:
+    with launched(tmp_path / "log", *start, proxy_auth=1) as server, browser() as user:
         while exchange(user, server.url(), draft=long_run)["pending"]["share"] is None:
             time.sleep(0.1)
         workers = psutil.Process(server.process.pid).children(recursive=True)

@@ -4,7 +4,7 @@ import pytest
 
 from core.errors import ScenarioError
 from dashboard.server.settings import add_flags, read_settings
-from tests.server.launching import TOKEN
+from tests.served import TOKEN
 
 
 def settings(address, flags="", **variables):

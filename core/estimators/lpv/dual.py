@@ -56,9 +56,7 @@ class DualEstimation(Estimator):
                 "This plant is too large for it. Make it smaller, or use the EKF with projection."
             ) from None
         except lmi.Infeasible:
-            remedy = (
-                "None found. Add a sensor, bring the vertices closer, or use the EKF with projection."
-            )
+            remedy = "None found. Add a sensor, bring the vertices closer, or use the EKF with projection."
             require([*conditions, Condition(False, _HAS_GAINS, remedy)])
             raise
         return DualDesign(polytope, gains, self.forgetting, x0, conditions)

@@ -11,7 +11,8 @@ import core
 from core.analysis.reach.reach import Unbounded, reach
 from core.analysis.reach.threat import MOST_STATES, Threat
 from core.errors import Inapplicable
-from core.numerics.stealth import steady_filter, stealthy_reach
+from core.numerics.stealth import steady_filter
+from tests.core.exact_reach import stealthy_reach
 from tests.support import attack, run, scenario, state_space
 
 SWING = state_space([[0.8, 0.3], [-0.4, 0.7]], [[1, 0], [1, 1], [0, 2]], B=[[1, 0.2], [0, 0.5]], x0=[0, 0])

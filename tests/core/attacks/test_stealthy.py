@@ -5,8 +5,9 @@ from scipy.stats import chi2, ncx2
 
 import core
 from core.numerics import deception
-from core.numerics.stealth import SteadyFilter, steady_filter, stealthy_reach
+from core.numerics.stealth import SteadyFilter, steady_filter
 from core.running.pricing import estimated_seconds
+from tests.core.exact_reach import stealthy_reach
 from tests.support import attack, chain, refusal, run, scenario, state_space
 
 A = np.array([[0.9, 0.2], [-0.1, 0.8]])
