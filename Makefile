@@ -13,8 +13,9 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 run: $(VENV)/.run
 	$(BIN)/python -m dashboard $(ARGS)
 
-# One BLAS thread for each worker, or they fight over the cores.
+# Many tests start Python anew, so compile once. One BLAS thread for each worker, or they fight over the cores.
 test: browser nginx
+	$(BIN)/python -m compileall -q core dashboard
 	OMP_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses $(WORKERS) --dist worksteal $(ARGS)
 
 lint: $(VENV)/.develop

@@ -6,6 +6,7 @@ workbench.pages = {
     const pages = [...document.querySelectorAll("[data-page]")];
     const same = (path) => path.replace(/\/$/, "") === (address ?? location.pathname).replace(/\/$/, "");
     const current = pages.find((page) => same(page.dataset.page)) ?? pages[0];
+    if (current.hidden && !location.hash) scrollTo({ top: 0, behavior: "instant" });
     for (const page of pages) page.hidden = page !== current;
     for (const link of document.querySelectorAll(".top-bar nav a")) {
       if (link.pathname === current.dataset.page) link.setAttribute("aria-current", "page");

@@ -18,7 +18,6 @@ workbench.refusals = (() => {
   }
 
   async function watch(response, body) {
-    // Explore's exchange always has an answer, so an empty one is a refusal too.
     const isExchange = String(body).startsWith('{"output":"..answer.data.');
     if (PASSING.includes(response.status) || response.ok) return;
     const [message, isSignedOut] = [await reason(response), response.status === 401];

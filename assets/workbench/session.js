@@ -130,7 +130,7 @@ workbench.session = (() => {
     if (isQueued && change.do === "type" && last.do === "type" && last.path === change.path) state.edits.pop();
     state.edits.push(change);
     // Once the scenario differs from the preset, that preset can be chosen again.
-    if (!["preset", "make_link"].includes(change.do)) document.getElementById("preset").value = "";
+    if (!["preset", "make link"].includes(change.do)) document.getElementById("preset").value = "";
     save();
     ask({}, delay);
   }

@@ -23,7 +23,7 @@ workbench.sharing = {
 document.addEventListener("workbench-start", workbench.sharing.openLink);
 addEventListener("hashchange", workbench.sharing.openLink);
 Object.assign(workbench.actions, {
-  share: () => workbench.session.edit({ do: "make_link" }),
+  share: () => workbench.session.edit({ do: "make link" }),
   async pin() {
     await workbench.session.settled();
     workbench.session.state.pinned = workbench.session.state.good;

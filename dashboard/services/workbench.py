@@ -117,7 +117,7 @@ class Workbench:
             return Outcome(rebuild=False, tour=shipped_tour(str(value), self.uploads))
         if edit.do == "replace":
             return replace_with(draft, Draft.model_validate(value))
-        if edit.do == "make_link":
+        if edit.do == "make link":
             return share(draft, self.uploads)
         if edit.do == "link":
             return open_link(draft, str(value), self.uploads)

@@ -8,7 +8,9 @@ from dashboard.pages import PAGES
 
 AXE = (files("selenium_axe_python") / "axe-core" / "axe.min.js").read_text("utf-8")
 SERIOUS = """const done = arguments[0];
-axe.run({resultTypes: ["violations"]}).then(({violations}) => done(
+// A chart or a formula is one labelled picture, so its thousands of parts need no visit.
+const exclude = [".plot-frame > *", "mjx-container", "[data-page][hidden]"];
+axe.run({exclude}, {resultTypes: ["violations"]}).then(({violations}) => done(
     violations.filter((each) => ["serious", "critical"].includes(each.impact))
         .map((each) => `${each.id}: ${each.nodes.map((node) => node.target).slice(0, 3)}`)));"""
 SIDEWAYS = "return document.documentElement.scrollWidth - document.documentElement.clientWidth"
