@@ -77,6 +77,10 @@ def suggestion(word: object, known: Iterable[str]) -> str:
     return f"Choose from: {listed(by_lower.values(), 20)}." if by_lower else "There is none to choose from."
 
 
+def unknown_key(key: object, known: Iterable[str]) -> str:
+    return f"Unknown key {shown(key)}. {suggestion(key, known)}"
+
+
 def byte_size(count: float) -> str:
     for unit in ("bytes", "kB", "MB", "GB", "TB"):
         if count < 999.5:

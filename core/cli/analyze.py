@@ -4,7 +4,13 @@ from argparse import ArgumentParser, Namespace
 
 import numpy as np
 
-from core.analysis.security.assessment import Assessment, assess, complex_text, span_text, typed_sensors
+from core.analysis.security.assessment import (
+    SecurityAssessment,
+    assess,
+    complex_text,
+    span_text,
+    typed_sensors,
+)
 from core.cli.printing import print_json, print_table
 from core.cli.reach import add_reach_options, print_reach, reach_entry
 from core.declare.channels import channel_text
@@ -38,7 +44,7 @@ def execute(options: Namespace) -> None:
         print_reach(asked["reach"])
 
 
-def _print_figures(assessment: Assessment) -> None:
+def _print_figures(assessment: SecurityAssessment) -> None:
     index = assessment.index
     detectable, correctable = map(span_text, index.proven, index.at_most)
     print()
@@ -50,7 +56,7 @@ def _print_figures(assessment: Assessment) -> None:
     print("", *filter(None, remarks), "", sep="\n")
 
 
-def _print_modes(assessment: Assessment) -> None:
+def _print_modes(assessment: SecurityAssessment) -> None:
     index = assessment.index
     rows = [
         (
@@ -67,7 +73,7 @@ def _print_modes(assessment: Assessment) -> None:
     print_table((f"mode ({plane})", "eigenvectors", "seen by sensors", "sensors to hide it"), rows)
 
 
-def _print_zeros(assessment: Assessment) -> None:
+def _print_zeros(assessment: SecurityAssessment) -> None:
     print()
     for name, zeros in (("continuous", assessment.continuous_zeros), ("sampled", assessment.sampled_zeros)):
         if zeros is not None:

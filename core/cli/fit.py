@@ -11,10 +11,10 @@ from core.analysis.fitting.fitted_log import FittedLog, fit_log
 from core.cli.printing import print_json, print_table
 from core.declare.fields import settings_of
 from core.errors import ScenarioError, inside, listed, shown
-from core.files.disk import read_file, write_file
+from core.files.disk import checked_suffix, read_file, write_file
 from core.files.tables import Hints, Table, read_table
 from core.scenario.recording import Recording
-from core.scenario.writing import to_text
+from core.scenario.writing import SCENARIO_SUFFIXES, to_text
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -35,7 +35,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 def execute(options: Namespace) -> None:
     if options.out:
         with inside("--out"):
-            to_text({}, options.out.suffix)
+            checked_suffix(options.out.suffix, SCENARIO_SUFFIXES)
     if not os.path.isfile(options.log):  # noqa: PTH113 (Path.is_file raises on a name that is too long)
         raise ScenarioError(f"There is no file at {options.log}. Check the path.")
     content = read_file(options.log)

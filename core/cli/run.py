@@ -7,9 +7,9 @@ from pathlib import Path
 from core.cli.printing import print_json, print_table
 from core.declare.channels import channel_text
 from core.errors import inside
-from core.files.array_files import check_suffix
-from core.files.disk import write_file
-from core.running.comparison import check_table_suffix, encode_comparison
+from core.files.array_files import ARRAY_SUFFIXES
+from core.files.disk import checked_suffix, write_file
+from core.running.comparison import TABLE_SUFFIXES, encode_comparison
 from core.running.pricing import estimated_seconds
 from core.running.result import Result
 from core.running.runner import run
@@ -28,10 +28,10 @@ def add_arguments(parser: ArgumentParser) -> None:
 def execute(options: Namespace) -> None:
     if options.out:
         with inside("--out"):
-            check_suffix(options.out.suffix)
+            checked_suffix(options.out.suffix, ARRAY_SUFFIXES)
     if options.table:
         with inside("--table"):
-            check_table_suffix(options.table.suffix)
+            checked_suffix(options.table.suffix, TABLE_SUFFIXES)
     scenario = load(options.scenario)
     is_long = sys.stderr.isatty() and estimated_seconds(scenario) > _LONG_RUN_SECONDS
     result = run(scenario, progress=_show_progress if is_long else None)

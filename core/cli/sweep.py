@@ -14,8 +14,9 @@ from core.errors import ScenarioError, inside, shown
 from core.files.disk import write_file
 from core.scenario.reading import load
 from core.studies.journal import Journal
+from core.studies.reading import is_study, load_study
 from core.studies.rows import Row, table_csv
-from core.studies.study import Axis, Study, Task, is_study, load_study
+from core.studies.study import Axis, Study, Task
 from core.studies.typed_values import typed_values
 
 _RUNS = 10

@@ -1,7 +1,7 @@
 """Lists of sensors, actuators or states, numbered from 1."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import Annotated, Any
 
 import numpy as np
@@ -73,3 +73,8 @@ def channel_text(indices: Iterable[int], most: int = 16) -> str:
     words = [f"{span[0]}–{span[-1]}" if len(span) > 3 else ", ".join(map(str, span)) for span in spans[:most]]
     rest = sum(len(span) for span in spans[most:])
     return ", ".join(words) + (f" and {rest:,} more" if rest else "")
+
+
+def named_channels(noun: str, indices: Collection[int], most: int = 16) -> str:
+    """With their noun: "sensor 2", or "sensors 2, 5"."""
+    return f"{noun}{'s' * (len(indices) > 1)} {channel_text(indices, most)}"

@@ -1,9 +1,9 @@
 """Pydantic's validation errors in the user's terms."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, TypeVar
 
-from pydantic import ValidationError
+from pydantic import BaseModel, ValidationError
 
 from core.errors import Problem, ScenarioError, join_path, shown, suggestion
 
@@ -26,7 +26,18 @@ _EXPECTED = {
 }
 
 
-def explain(error: ValidationError, document: Any) -> ScenarioError:
+Validated = TypeVar("Validated", bound=BaseModel)
+
+
+def validated(cls: type[Validated], document: Any) -> Validated:
+    """Raises ScenarioError."""
+    try:
+        return cls.model_validate(document)
+    except ValidationError as error:
+        raise _explained(error, document) from None
+
+
+def _explained(error: ValidationError, document: Any) -> ScenarioError:
     problems: dict[str, Problem] = {}
     for detail in error.errors(include_url=False):
         path = _user_path(detail["loc"], document, missing=detail["type"] == "missing")

@@ -6,7 +6,7 @@ from typing import Annotated, Any, ClassVar, Union
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
-from core.errors import ScenarioError, shown, suggestion
+from core.errors import ScenarioError, shown, unknown_key
 
 REQUIRED: Any = ...
 # JSON can spell half of a character, which no file or page can then hold.
@@ -52,7 +52,7 @@ class Spec(BaseModel):
         if isinstance(data, Mapping):
             for key, value in data.items():
                 if key not in cls.model_fields:
-                    message = f"Unknown key {shown(key)}. {suggestion(key, cls.model_fields)}"
+                    message = unknown_key(key, cls.model_fields)
                     raise ScenarioError(message, _HALF_CHARACTER.sub("?", str(key)[:60]))
                 for text in value if isinstance(value, list | tuple | dict) else [value]:
                     if isinstance(text, str) and _HALF_CHARACTER.search(text):

@@ -11,15 +11,14 @@ from core.declare.values import Number
 from core.detectors.attack_hypotheses import RedrawingBank, attack_switching, attacked_systems
 from core.detectors.base import Detector, alarms
 from core.errors import Inapplicable
-from core.estimators.banks.engine import Engine, Modes, blend
+from core.estimators.banks.engine import Engine, Stretch, blend
 from core.estimators.banks.interacting import Switching, interacting_bytes, interacting_seconds
 from core.estimators.base import Cost, Design, Output, Readings
 from core.estimators.hindsight import Assessment, Hindsight, Metric
 from core.estimators.kalman.linear_filter import Belief
 from core.estimators.kalman.settings import GaussianSettings
-from core.model import Model, NoiseModel
+from core.model import Model
 from core.numerics.arrays import Array
-from core.numerics.covariance import Covariance
 
 
 class AttackBank(GaussianSettings, Detector):
@@ -67,10 +66,9 @@ class AttackBank(GaussianSettings, Detector):
         if not attacks:
             raise Inapplicable("No channel is left to suspect. List a sensor or an actuator.", "sensors")
         noise, prior = self.assumed_noise(model), self.prior(model)
-        cross = None if noise.cross is None else np.pad(noise.cross, ((0, 1), (0, 0)))
         engine = RedrawingBank(
             attacked_systems(model.linear, sensors, actuators),
-            NoiseModel(Covariance(block_diag(noise.process.matrix, self.h_drift)), noise.sensor, cross),
+            noise.with_drift(np.array([[self.h_drift]])),
             Belief(np.append(prior.mean, 0), block_diag(prior.root, np.sqrt(self.h_variance))),
             attack_switching(attacks, self.switch_probability)
             if self.form == "imm"
@@ -107,14 +105,14 @@ class AttackBankDesign(Design):
     def advance(self, state: Any, readings: Readings) -> tuple[Output, Any]:
         return self.engine.advance(state, readings, self._evidence)
 
-    def _evidence(self, modes: Modes, readings: Readings) -> Output:
-        belief = blend(modes, self.model.states)
+    def _evidence(self, stretch: Stretch, readings: Readings) -> Output:
+        belief = blend(stretch, self.model.states)
         attacked = belief["probabilities"][:, 1:]
         return {
             "x": belief["x"],
             "probabilities": belief["probabilities"],
-            "h": modes.x[:, 1:, -1] + self._offsets,
-            "sensor_attack": self._sensor_attack(modes.x[:, 1:], attacked, readings.u),
+            "h": stretch.x[:, 1:, -1] + self._offsets,
+            "sensor_attack": self._sensor_attack(stretch.x[:, 1:], attacked, readings.u),
             **alarms(attacked.sum(axis=1), np.full(len(readings), self.threshold)),
         }
 

@@ -13,6 +13,7 @@ from core.estimators.kalman.kalman import Kalman
 from core.estimators.kalman.linear_filter import Belief, LinearFilter
 from core.model import Model
 from core.numerics.arrays import Array, apply, runs
+from core.numerics.covariance import squared_distance
 
 
 class SampleMean(ResponseDetector):
@@ -54,9 +55,6 @@ class SampleMeanDesign(Design):
         seen = ~np.isnan(residual[0])
         sensor = self.response.noise.sensor.part(seen)
         basis, readout = np.linalg.qr(sensor.whiten(self.response.system.C[seen].T).T)
-        white = sensor.whiten(residual[:, seen])
-        along = white @ basis
         spread = np.eye(len(readout)) + readout @ covariance @ readout.T
-        weighted = np.linalg.solve(spread, along[..., None])[..., 0]
-        distance = (along * weighted).sum(axis=1) + ((white - along @ basis.T) ** 2).sum(axis=1)
+        distance = squared_distance(sensor.whiten(residual[:, seen]), basis, spread)
         return np.where(np.isinf(residual).any(axis=1), np.inf, distance)

@@ -6,7 +6,7 @@ from core.estimators.extended.ekf import ExtendedKalman
 from core.estimators.extended.h_infinity import ExtendedHInfinity
 from core.estimators.kalman.h_infinity import HInfinity
 from core.estimators.kalman.kalman import Kalman
-from core.estimators.kalman.transfer_function import TransferFunction
+from core.estimators.kalman.transfer_function import TransferFunctionEstimator
 from core.estimators.lpv.dual import DualEstimation
 from core.estimators.lpv.ekf import LpvEkf
 from core.estimators.observers.luenberger import Luenberger
@@ -21,7 +21,7 @@ ESTIMATORS: tuple[type[Estimator], ...] = (
     HInfinity,
     ExtendedKalman,
     ExtendedHInfinity,
-    TransferFunction,
+    TransferFunctionEstimator,
     KalmanBank,
     Imm,
     DualEstimation,

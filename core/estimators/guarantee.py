@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from core.declare.channels import channel_text
+from core.declare.channels import named_channels
 
 
 class Guarantee(NamedTuple):
@@ -49,9 +49,8 @@ class Situation:
 
 
 def named(noun: str, channels: frozenset[int]) -> str:
-    """ "sensor 2 is" or "sensors 2, 5 are"."""
-    text = channel_text(channels, most=6)
-    return f"{noun} {text} is" if len(channels) == 1 else f"{noun}s {text} are"
+    """With the verb: "sensor 2 is", or "sensors 2, 5 are"."""
+    return f"{named_channels(noun, channels, most=6)} {'is' if len(channels) == 1 else 'are'}"
 
 
 def judged(objection: str, promise: str) -> Guarantee:

@@ -1,4 +1,4 @@
-"""The `poles` setting that observers share."""
+"""The `poles` setting that observers share, and what keeps the sensors from serving one."""
 
 from typing import Any
 
@@ -8,7 +8,7 @@ from core.declare.spec import setting
 from core.errors import Inapplicable, counted
 from core.model import Model
 from core.numerics.arrays import Array
-from core.numerics.observability import STABLE_RADIUS, observable_basis
+from core.numerics.observability import STABLE_RADIUS, is_detectable, observable_basis
 from core.numerics.placement import PlacementError
 from core.numerics.riccati import brisk_gain
 
@@ -72,3 +72,10 @@ def blindness(model: Model) -> str:
         f"The plant is not observable: its sensors reveal only {seen} of {counted(model.states, 'state')}. "
         "Add a sensor on a part that they miss."
     )
+
+
+def lasting_blindness(model: Model) -> str:
+    """Says so if the plant is not even detectable."""
+    if is_detectable(model.linear.A, model.linear.C):
+        return ""
+    return "The sensors miss a part of the state that does not die out."

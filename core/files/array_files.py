@@ -7,24 +7,19 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from core.errors import ScenarioError, shown
+from core.files.disk import checked_suffix
 from core.numerics.arrays import Array, chunks
 
-SUFFIXES = (".npz", ".mat", ".csv")
-
-
-def check_suffix(suffix: str) -> None:
-    if suffix.lower() not in SUFFIXES:
-        raise ScenarioError(f"Expected a name ending in .npz, .mat or .csv, found {shown(suffix)}.")
+ARRAY_SUFFIXES = (".npz", ".mat", ".csv")
 
 
 def encode_arrays(arrays: Mapping[str, Array], suffix: str) -> bytes:
     """Every array has time along its first axis."""
-    check_suffix(suffix)
-    if suffix.lower() == ".csv":
+    suffix = checked_suffix(suffix, ARRAY_SUFFIXES)
+    if suffix == ".csv":
         return _as_csv(arrays).encode()
     buffer = io.BytesIO()
-    if suffix.lower() == ".npz":
+    if suffix == ".npz":
         # A name in a ZIP archive ends at its first NUL.
         named = {name.replace("\0", "\ufffd"): values for name, values in arrays.items()}
         np.savez(buffer, allow_pickle=False, **named)

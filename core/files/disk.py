@@ -1,5 +1,6 @@
 """Whole files to and from the disk, with failures in the user's terms."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 from core.errors import ScenarioError, byte_size, shown
@@ -27,3 +28,11 @@ def write_file(path: Path, content: bytes) -> None:
         path.write_bytes(content)
     except OSError as error:
         raise ScenarioError(f"Cannot write {path}: {error.strerror}. Choose another place.") from None
+
+
+def checked_suffix(suffix: str, allowed: Sequence[str]) -> str:
+    """In small letters."""
+    if suffix.lower() not in allowed:
+        choices = f"{', '.join(allowed[:-1])} or {allowed[-1]}"
+        raise ScenarioError(f"Expected a name ending in {choices}, found {shown(suffix)}.")
+    return suffix.lower()

@@ -1,11 +1,14 @@
 """The model that estimators are designed on. It holds no state, attack or schedule of the true plant."""
 
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import block_diag
 
-from core.errors import Inapplicable
+from core.errors import Inapplicable, ScenarioError
 from core.model.dynamics import Dynamics, LinearDynamics, LinearSystem
 from core.model.family import Family
 from core.model.noise_sources import NoiseSources
@@ -58,6 +61,11 @@ class NoiseModel:
     def is_silent(self) -> bool:
         return self.process.is_zero and self.sensor.is_zero
 
+    def with_drift(self, drift: Array) -> "NoiseModel":
+        """For a state with further entries appended, which gain the covariance `drift` in each sample."""
+        cross = None if self.cross is None else np.pad(self.cross, ((0, len(drift)), (0, 0)))
+        return NoiseModel(Covariance(block_diag(self.process.matrix, drift)), self.sensor, cross)
+
     def floored(self) -> "NoiseModel":
         """What filters and thresholds assume: without noise their equations would be singular."""
         process = self.process.floored(PROCESS_FLOOR) if self.process.is_zero else self.process
@@ -106,6 +114,14 @@ class Model:
         if self.family is None:
             raise Inapplicable("This model has no named parameters. Use a plant from a scenario.")
         return self.family
+
+    def parameter_values(self, names: Sequence[str]) -> Array:
+        """NaN for a name that is unknown or, as `stiffness` may, stands for several different values."""
+        values = np.full(len(names), np.nan)
+        for position, name in enumerate(names):
+            with suppress(ScenarioError):
+                values[position] = self.parameters.value(name)
+        return values
 
     def beyond_linear(self, *, injects: bool = False) -> str:
         """What a method built on `linear` leaves out. One that `injects` adds the spring forces."""

@@ -68,3 +68,10 @@ class Covariance:
         if self.is_diagonal:
             return Covariance(np.where(self.values > 0, self.values, floor))
         return self if self.is_definite else Covariance(self.values + floor * np.eye(len(self.values)))
+
+
+def squared_distance(white: Array, basis: Array, spread: Array) -> Array:
+    """rᵀ S⁻¹ r for each row, where S is `spread` along the orthonormal `basis` and I across it."""
+    along = white @ basis
+    weighted = np.linalg.solve(spread, along[..., None])[..., 0]
+    return np.asarray((along * weighted).sum(axis=1) + ((white - along @ basis.T) ** 2).sum(axis=1))

@@ -24,8 +24,8 @@ def propagate(transition: Array, drive: Array, start: Array) -> Array:
 
 
 def free_motion(transition: Array, start: Array, samples: int) -> Array:
-    """The first `samples` states of x⁺ = transition x."""
-    return propagate(transition, np.zeros((samples, len(start))), start)[:-1]
+    """The first `samples` states of x⁺ = transition x, from one start or from each row of `start`."""
+    return propagate(transition, np.zeros((max(samples - 1, 0), *start.shape)), start)[:samples]
 
 
 def smooth(values: Array, memory: float, last: Array) -> Array:

@@ -32,7 +32,7 @@ _PHYSICAL = (
 )
 
 
-class Coefficients(NamedTuple):
+class MuscleCoefficients(NamedTuple):
     phi: float
     theta: float
     p1: float
@@ -43,7 +43,7 @@ class Coefficients(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class MuscleFlow(Flow):
     epsilon: float
-    coefficients: Coefficients
+    coefficients: MuscleCoefficients
     dt: float
     output_mismatch: float = 0.0
 
@@ -149,9 +149,9 @@ class PneumaticMuscle(Plant):
             )
         return sqrt(force / self.mass / self.length)
 
-    def coefficients(self) -> Coefficients:
+    def coefficients(self) -> MuscleCoefficients:
         if self.given == "dimensionless":
-            return Coefficients(self.phi, self.theta, self.p1, self.p2, self.omega)
+            return MuscleCoefficients(self.phi, self.theta, self.p1, self.p2, self.omega)
         natural, swing = np.float64(self.natural_frequency()), self.pressure_amplitude
         with np.errstate(all="ignore"):
             stiffness = self.epsilon * self.mass * natural**2
@@ -164,7 +164,7 @@ class PneumaticMuscle(Plant):
             )
         if not np.isfinite(values).all():
             raise ScenarioError("These physical values overflow. Check their units.", "given")
-        return Coefficients(*map(float, values))
+        return MuscleCoefficients(*map(float, values))
 
     def build(self, dt: float) -> Model:
         coefficients = self.coefficients()

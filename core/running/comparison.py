@@ -3,10 +3,11 @@
 from typing import Any
 
 from core.declare.channels import channel_text
-from core.errors import ScenarioError, shown
+from core.files.disk import checked_suffix
 from core.files.table_text import as_csv, as_latex
 from core.running.result import DetectorResult, EstimatorResult, Result
 
+TABLE_SUFFIXES = (".csv", ".tex")
 # By their keys in the summary, which head the CSV file; print gets the titles.
 _TITLES = {
     "name": "Method",
@@ -48,15 +49,9 @@ def printed_comparison(result: Result) -> tuple[list[str], list[list[Any]]]:
     return [_TITLES[key] for key in keys], [[record.get(key) for key in keys] for record in records]
 
 
-def check_table_suffix(suffix: str) -> None:
-    if suffix.lower() not in (".csv", ".tex"):
-        raise ScenarioError(f"Expected a name ending in .csv or .tex, found {shown(suffix)}.")
-
-
 def encode_comparison(result: Result, suffix: str) -> bytes:
     """CSV has the same columns for every scenario, and every digit."""
-    check_table_suffix(suffix)
-    if suffix.lower() == ".tex":
+    if checked_suffix(suffix, TABLE_SUFFIXES) == ".tex":
         return as_latex(*printed_comparison(result)).encode()
     records = _records(result)
     for record in records:

@@ -8,7 +8,6 @@ import numpy as np
 
 from core.errors import Breakdown
 from core.estimators.base import Design, Output, Readings
-from core.estimators.hindsight import Assessment
 from core.estimators.report import Report
 from core.numerics.arrays import ESCAPE, chunks, first_escape
 
@@ -21,7 +20,6 @@ class Drive(NamedTuple):
     """Full length. From the failure on, numbers are NaN, indices −1 and flags false."""
     valid: int
     reason: str
-    assessed: Assessment = Assessment()
 
 
 def drive(design: Design, readings: Readings, block: int, progress: Callable[[float], None]) -> Drive:

@@ -1,6 +1,5 @@
 """What a run gives back."""
 
-import math
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -11,6 +10,7 @@ from core.estimators.hindsight import Metric
 from core.estimators.report import Report
 from core.files.array_files import as_columns, encode_arrays
 from core.files.disk import write_file
+from core.files.strict_json import strict
 from core.model import Model
 from core.numerics.arrays import Array
 from core.scenario.scenario import Scenario
@@ -46,12 +46,12 @@ class MethodResult:
         return self.legend["probabilities"][int(last.argmax())], float(last.max())
 
     def _summary(self, *names: str) -> dict[str, Any]:
-        common = {name: _strict(getattr(self, name)) for name in ("status", "message", *names, "seconds")}
+        common = {name: strict(getattr(self, name)) for name in ("status", "message", *names, "seconds")}
         if self.leader:
             common |= {"leader": self.leader[0], "leader_probability": self.leader[1]}
         if self.report.certificate:
-            common["certificate_margin"] = _strict(self.report.certificate.margin)
-        return common | {key: _strict(metric.value) for key, metric in self.metrics.items()}
+            common["certificate_margin"] = strict(self.report.certificate.margin)
+        return common | {key: strict(metric.value) for key, metric in self.metrics.items()}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -147,9 +147,3 @@ class Result:
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write `arrays()` as .npz, .mat or .csv."""
         write_file(Path(path), encode_arrays(self.arrays(), Path(path).suffix))
-
-
-def _strict(value: Any) -> Any:
-    if isinstance(value, tuple):
-        return list(value)
-    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,12 +1,10 @@
 """The figures and verdicts of a run."""
 
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from core.attacks.sources import Disturbance
-from core.errors import ScenarioError
 from core.estimators.base import Method, Output
 from core.estimators.guarantee import Situation
 from core.estimators.hindsight import Metric
@@ -48,10 +46,8 @@ def situation_of(scenario: Scenario, model: Model, trace: Trace) -> Situation:
 def wrong_beliefs(method: Method, model: Model) -> str:
     """How the method's model differs from the plant."""
     for name, value in method.model.items():
-        with suppress(ScenarioError):
-            if model.parameters.value(name) == value:
-                continue
-        return f"Its model is not the plant: it takes {name} to be {value:g}."
+        if value != model.parameter_values([name]).item():
+            return f"Its model is not the plant: it takes {name} to be {value:g}."
     return ""
 
 

@@ -5,9 +5,7 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
-from pydantic import ValidationError
-
-from core.declare.problems import explain
+from core.declare.problems import validated
 from core.declare.spelling import respelled
 from core.errors import ScenarioError, inside, shown, suggestion
 from core.files.disk import read_file
@@ -107,7 +105,4 @@ def validate(document: Mapping[str, Any], fetch: Fetch) -> Scenario:
     if isinstance(recording, Mapping) and isinstance(name := recording.get("file"), str):
         with inside("recording.file"):
             complete["files"] = {name: content(name)}
-    try:
-        return Scenario.model_validate(complete)
-    except ValidationError as error:
-        raise explain(error, complete) from None
+    return validated(Scenario, complete)

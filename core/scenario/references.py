@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from core.errors import ScenarioError, inside, shown, suggestion
+from core.errors import ScenarioError, inside, shown, unknown_key
 from core.files.matrix_files import read_matrix
 
 _KEYS = ("file", "variable")
@@ -32,7 +32,7 @@ def _child(step: str | int, node: Any, fetch: Callable[[str], bytes]) -> Any:
 def _matrix(reference: Any, fetch: Callable[[str], bytes]) -> Any:
     for key, value in reference.items():
         if key not in _KEYS:
-            raise ScenarioError(f"Unknown key {shown(key)}. {suggestion(key, _KEYS)}")
+            raise ScenarioError(unknown_key(key, _KEYS))
         if not isinstance(value, str):
             raise ScenarioError(f"Expected text as the {key}; found {shown(value)}.")
     if "file" not in reference:

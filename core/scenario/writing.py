@@ -10,11 +10,13 @@ from typing import Any
 import tomli_w
 
 from core.declare.spec import Spec
-from core.errors import ScenarioError, shown
-from core.files.disk import write_file
+from core.errors import shown
+from core.files.disk import checked_suffix, write_file
 from core.scenario.attachments import packed
 from core.scenario.reading import Document
 from core.scenario.scenario import Scenario
+
+SCENARIO_SUFFIXES = (".toml", ".json")
 
 
 def save(scenario: Scenario, path: str | os.PathLike[str]) -> None:
@@ -60,8 +62,6 @@ def plain_data(value: Any) -> Any:
 
 
 def to_text(document: Mapping[str, Any], suffix: str) -> str:
-    if suffix.lower() == ".json":
+    if checked_suffix(suffix, SCENARIO_SUFFIXES) == ".json":
         return json.dumps(plain_data(document), indent=2, ensure_ascii=False) + "\n"
-    if suffix.lower() == ".toml":
-        return tomli_w.dumps(plain_data(document))
-    raise ScenarioError(f"Expected a name ending in .toml or .json, found {shown(suffix)}.")
+    return tomli_w.dumps(plain_data(document))

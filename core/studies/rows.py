@@ -1,13 +1,11 @@
 """One run of a study as rows of its table. They hold no times, so they are the same wherever it ran."""
 
-import math
 from collections.abc import Iterable
 from contextlib import suppress
 from typing import Any
 
-import numpy as np
-
 from core.errors import ScenarioError
+from core.files.strict_json import strict
 from core.files.table_text import as_csv
 from core.running.designing import Designer
 from core.running.result import DetectorResult, EstimatorResult, MethodResult
@@ -46,8 +44,8 @@ def run_task(designer: Designer, study: Study, point: int, run: int) -> list[Row
     for name, method in result.methods.items():
         role = "estimator" if isinstance(method, EstimatorResult) else "detector"
         row = _blank_row(study, point, run, name, role)
-        row |= {key: _plain(getattr(method, key, None)) for key in OUTCOMES} | {"success": _success(method)}
-        rows.append(row | {key: _plain(each.value) for key, each in method.metrics.items() if key not in row})
+        row |= {key: strict(getattr(method, key, None)) for key in OUTCOMES} | {"success": _success(method)}
+        rows.append(row | {key: strict(each.value) for key, each in method.metrics.items() if key not in row})
     return rows or failed_rows(study, point, run, "There is no estimator or detector at this point.")
 
 
@@ -81,8 +79,3 @@ def _success(method: MethodResult) -> bool | None:
         return None if method.verdict == "finished" else method.verdict == "tracks"
     assert isinstance(method, DetectorResult)
     return None if method.status == "ok" and method.miss_rate is None else method.delay is not None
-
-
-def _plain(value: Any) -> Any:
-    value = value.item() if isinstance(value, np.generic) else value
-    return None if isinstance(value, float) and not math.isfinite(value) else value

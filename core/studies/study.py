@@ -4,33 +4,23 @@ import hashlib
 import itertools
 import json
 import math
-import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from copy import deepcopy
 from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from core.declare.spelling import respelled
-from core.errors import ScenarioError, counted, inside, shown, suggestion
-from core.files.disk import read_file
-from core.files.text import decode
-from core.scenario.presets import preset_paths
-from core.scenario.reading import Document, check_outline, files_in, load, validate
-from core.scenario.references import resolved
+from core.errors import ScenarioError, counted, shown
+from core.scenario.reading import Document, validate
 from core.scenario.scenario import Scenario
-from core.scenario.syntax import parsed
 from core.scenario.writing import plain_data, to_document
-from core.studies.paths import put
+from core.studies.paths import ATTACKED, put
 from core.version import __version__
 
 MOST_AXES = 2
 MOST_POINTS = 10_000
 MOST_TASKS = 200_000
-_SHIPPED = Path(__file__).parent / "shipped"
-_STUDY_KEYS = ("version", "name", "description", "scenario", "vary", "runs", "redraw")
-_AXIS_KEYS = ("path", "values", "labels")
 
 Task = tuple[int, int]
 """A point and a run, both counted from 0."""
@@ -48,8 +38,8 @@ class Axis:
     def __post_init__(self) -> None:
         if not isinstance(self.path, str) or not all(self.paths):
             raise ScenarioError(f"Expected a path such as attacks.1.start; found {shown(self.path)}.", "path")
-        object.__setattr__(self, "values", _listed(self.values, object, "a list of values", "values"))
-        object.__setattr__(self, "labels", _listed(self.labels, str, "a list of texts", "labels"))
+        object.__setattr__(self, "values", checked_list(self.values, object, "a list of values", "values"))
+        object.__setattr__(self, "labels", checked_list(self.labels, str, "a list of texts", "labels"))
         if not self.values:
             raise ScenarioError("This is empty. Give at least one value.", "values")
         if self.labels and len(self.labels) != len(self.values):
@@ -80,7 +70,7 @@ class Study:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "vary", tuple(self.vary))
-        object.__setattr__(self, "redraw", _listed(self.redraw, str, "a list of paths", "redraw"))
+        object.__setattr__(self, "redraw", checked_list(self.redraw, str, "a list of paths", "redraw"))
         for key in ("name", "description"):
             if not isinstance(getattr(self, key), str):
                 raise ScenarioError(f"Expected text; found {shown(getattr(self, key))}.", key)
@@ -115,7 +105,7 @@ class Study:
             point, position = divmod(point, len(axis.values))
             changes += [(path, axis.values[position]) for path in axis.paths]
         # A whole table goes in before a setting inside it, and `attacked` after the attack.
-        for path, value in sorted(changes, key=lambda each: (each[0] == "attacked", each[0].count("."))):
+        for path, value in sorted(changes, key=lambda each: (each[0] == ATTACKED, each[0].count("."))):
             try:
                 put(document, path, value)
             except ScenarioError as error:
@@ -176,88 +166,7 @@ class Study:
         raise refusal or ScenarioError("There is nothing to study. Add an estimator or a detector.")
 
 
-class ShippedStudy(NamedTuple):
-    id: str
-    name: str
-    description: str
-
-
-def shipped_studies() -> list[ShippedStudy]:
-    tables = {key: parsed(path.read_text("utf-8")) for key, path in _shipped_paths().items()}
-    return [
-        ShippedStudy(key, table.get("name", key), " ".join(table.get("description", "").split()))
-        for key, table in tables.items()
-    ]
-
-
-def load_study(source: str | os.PathLike[str]) -> Study:
-    """Read a study file, or a shipped study by its id."""
-    try:
-        if (path := _study_path(source)) is None:
-            hint = "Check the path." if Path(source).suffix else suggestion(source, _shipped_paths())
-            raise ScenarioError(f"There is no such file or study. {hint}")
-        return _study_of(parsed(decode(read_file(path))), path.parent)
-    except RecursionError:
-        raise ScenarioError("Brackets nest too deep.") from None
-    except ScenarioError as error:
-        error.source = error.source or str(source)
-        raise
-
-
-def is_study(source: str) -> bool:
-    """Whether it names a study and not a scenario. A preset wins over a shipped study of the same id."""
-    if (path := _study_path(source)) is None or (path.parent == _SHIPPED and source in preset_paths()):
-        return False
-    try:
-        table = parsed(decode(read_file(path)))
-    except (ScenarioError, RecursionError):
-        return False
-    return "plant" not in table and any(key in table for key in ("scenario", "vary", "runs"))
-
-
-def _shipped_paths() -> dict[str, Path]:
-    return {path.stem: path for path in sorted(_SHIPPED.glob("*.toml"))}
-
-
-def _study_path(source: str | os.PathLike[str]) -> Path | None:
-    is_file = os.path.isfile(source)  # noqa: PTH113 (Path.is_file raises on a name that is too long)
-    return Path(source) if is_file else _shipped_paths().get(str(source))
-
-
-def _study_of(table: Document, folder: Path) -> Study:
-    _check_keys(table, _STUDY_KEYS, required=("scenario",))
-    if table.pop("version", 1) != 1:
-        raise ScenarioError("Expected 1, the only version of the study format.", "version")
-    check_outline(table)
-    axes = []
-    for number, axis in enumerate(_listed(table.get("vary", ()), dict, "[[vary]] tables", "vary"), 1):
-        with inside("vary", number):
-            _check_keys(axis, _AXIS_KEYS, required=("path", "values"))
-            axes.append(Axis(**resolved(axis, files_in(folder))))
-    table.update(scenario=_scenario_of(table["scenario"], folder), vary=tuple(axes))
-    return Study(**table)
-
-
-def _scenario_of(given: Any, folder: Path) -> Scenario:
-    if isinstance(given, str):
-        beside = os.path.isfile(folder / given) or Path(given).suffix  # noqa: PTH113
-        return load(folder / given if beside else given)
-    with inside("scenario"):
-        if not isinstance(given, dict):
-            raise ScenarioError(f"Expected a preset id, a path or a table; found {shown(given)}.")
-        return validate(respelled(given, Scenario), files_in(folder))
-
-
-def _check_keys(table: Mapping[str, Any], known: tuple[str, ...], required: tuple[str, ...]) -> None:
-    for key in table:
-        if key not in known:
-            raise ScenarioError(f"Unknown key {shown(key)}. {suggestion(key, known)}", key[:60])
-    for key in required:
-        if key not in table:
-            raise ScenarioError("This is required. Give it a value.", key)
-
-
-def _listed(items: Any, kind: type, expected: str, field: str) -> tuple[Any, ...]:
+def checked_list(items: Any, kind: type, expected: str, field: str) -> tuple[Any, ...]:
     if not isinstance(items, list | tuple | range) or not all(isinstance(item, kind) for item in items):
         raise ScenarioError(f"Expected {expected}; found {shown(items)}.", field)
     return tuple(items)

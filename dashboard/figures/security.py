@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from core.analysis.security.assessment import Assessment, complex_text
+from core.analysis.security.assessment import SecurityAssessment, complex_text
 from core.model import LinearSystem
 from core.numerics.arrays import Array
 from dashboard.figures.chart import Chart
@@ -17,7 +17,7 @@ _FAINTEST_DECADE = -4
 _VIEWS = [[0, "var(--heat-blank)"], [1, "var(--series-0)"]]
 
 
-def visibility_map(assessment: Assessment) -> dict[str, Any]:
+def visibility_map(assessment: SecurityAssessment) -> dict[str, Any]:
     cosines = assessment.index.visibility()[:_MOST_COLUMNS].T
     modes, sensors = cosines.shape
     help = "The stronger the colour, the more clearly the sensor sees the mode. A blank cell means blind."
@@ -50,7 +50,7 @@ def visibility_map(assessment: Assessment) -> dict[str, Any]:
     return chart.spec()
 
 
-def zero_maps(assessment: Assessment) -> list[dict[str, Any]]:
+def zero_maps(assessment: SecurityAssessment) -> list[dict[str, Any]]:
     model = assessment.model
     sampled = _zero_map(model.linear, assessment.sampled_zeros, assessment.zeros_remark, continuous=False)
     if model.continuous is None or assessment.continuous_zeros is None:

@@ -5,7 +5,7 @@ from typing import Any
 from dash import Dash, Input, Output, html
 from dash.development.base_component import Component
 
-from core.analysis.security.assessment import Assessment, assess, typed_sensors
+from core.analysis.security.assessment import SecurityAssessment, assess, typed_sensors
 from core.errors import ScenarioError, counted
 from core.running.memo import Memo
 from core.scenario.scenario import Scenario
@@ -46,9 +46,9 @@ def layout() -> Component:
 def register(app: Dash, workbench: Workbench) -> None:
     connect_chart_host(app, "security-charts")
     reach_section.register(app, workbench)
-    memo: Memo[Assessment] = Memo(8, 2e8)
+    memo: Memo[SecurityAssessment] = Memo(8, 2e8)
 
-    def assessed(scenario: Scenario, trusted: str | None) -> Assessment:
+    def assessed(scenario: Scenario, trusted: str | None) -> SecurityAssessment:
         key = digest(scenario), trusted
         if known := memo.get(key):
             return known

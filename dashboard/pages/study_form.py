@@ -7,7 +7,7 @@ from dash import Dash, Input, Output, State, ctx, dcc, html, no_update
 from dash.development.base_component import Component
 
 from core.errors import ScenarioError, counted
-from core.studies.study import load_study, shipped_studies
+from core.studies.reading import load_study, shipped_studies
 from dashboard.forms.controls import button, labelled, select
 from dashboard.panels.cards import problem
 from dashboard.panels.studies import time_text

@@ -6,7 +6,7 @@ import dash_bootstrap_components as dbc
 from dash import html
 from dash.development.base_component import Component
 
-from core.analysis.security.assessment import Assessment, sensors_text, span_text
+from core.analysis.security.assessment import SecurityAssessment, sensors_text, span_text
 from core.errors import ScenarioError, listed
 from dashboard.forms.controls import button, data, labelled
 from dashboard.panels.cards import card
@@ -43,7 +43,7 @@ def sensor_field(title: str, identity: str, automatic: str) -> Component:
     return labelled(title, identity, control, look="wide")
 
 
-def headline(assessment: Assessment) -> list[Component]:
+def headline(assessment: SecurityAssessment) -> list[Component]:
     index = assessment.index
     detectable, correctable = map(span_text, index.proven, index.at_most)
     weakest, names = index.weakest_set, assessment.model.labels.sensors

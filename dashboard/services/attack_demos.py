@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import chdtri, chndtrinc
 
-from core.analysis.security.assessment import Assessment, complex_text, sensors_text
+from core.analysis.security.assessment import SecurityAssessment, complex_text, sensors_text
 from core.attacks.sources import Attack
 from core.attacks.tampering import Attacker
 from core.declare.channels import channel_text
@@ -28,7 +28,7 @@ class Setting(NamedTuple):
 
     draft: Draft
     scenario: Scenario
-    assessment: Assessment
+    assessment: SecurityAssessment
     chosen: Array
 
 

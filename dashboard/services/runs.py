@@ -8,10 +8,11 @@ from typing import Any
 
 from core.model import Model
 from core.running.designing import Designer, Solved
+from core.running.experiment import Progress
 from core.running.memo import Memo
 from core.running.pricing import estimated_seconds
 from core.running.result import Result
-from core.running.runner import Progress, run_with
+from core.running.runner import run_with
 from core.scenario.scenario import Scenario
 from dashboard.services.jobs import Jobs, OutOfTime, Pending
 

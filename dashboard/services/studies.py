@@ -14,8 +14,9 @@ from core.running.memo import Memo
 from core.running.pricing import estimated_seconds
 from core.scenario.reading import validate
 from core.scenario.writing import plain_data, to_document, to_text
+from core.studies.reading import load_study, shipped_studies
 from core.studies.statistics import Row, median_run
-from core.studies.study import Axis, Study, load_study, shipped_studies
+from core.studies.study import Axis, Study
 from core.studies.survival import counted_scores
 from dashboard.services.drafts import Draft, locate
 from dashboard.services.editing import Edit, Outcome

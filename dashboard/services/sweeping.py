@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from core.errors import ScenarioError
-from core.running.runner import Progress
+from core.running.experiment import Progress
 from core.studies.journal import Journal
 from core.studies.rows import Row, failed_rows, run_task
 from core.studies.study import Study, Task

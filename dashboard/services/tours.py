@@ -5,9 +5,9 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, Literal, Self
 
-from pydantic import Field, PositiveInt, ValidationError, model_validator
+from pydantic import Field, PositiveInt, model_validator
 
-from core.declare.problems import explain
+from core.declare.problems import validated
 from core.declare.spec import Spec
 from core.declare.spelling import respelled
 from core.errors import ScenarioError, inside, shown, suggestion
@@ -113,10 +113,7 @@ def read_tour(content: bytes) -> Tour:
             "version",
         )
     check_outline(table)
-    try:
-        return Tour.model_validate(table)
-    except ValidationError as error:
-        raise explain(error, table) from None
+    return validated(Tour, table)
 
 
 def shipped_tours() -> dict[str, Tour]:

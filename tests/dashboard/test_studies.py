@@ -7,8 +7,9 @@ import pytest
 import core
 from core.errors import ScenarioError
 from core.running.designing import Designer
+from core.studies.reading import load_study, shipped_studies
 from core.studies.rows import failed_rows, run_task
-from core.studies.study import Axis, Study, load_study, shipped_studies
+from core.studies.study import Axis, Study
 from dashboard.figures.studies import StudyCharts
 from dashboard.services import sweeping
 from dashboard.services.editing import Edit

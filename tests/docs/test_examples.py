@@ -13,7 +13,7 @@ from scipy.signal import lfilter
 
 import core
 from core.cli import main as cli
-from core.studies.study import load_study
+from core.studies.reading import load_study
 from dashboard.services.tours import read_tour
 from tests.core import test_method_contract as contract
 from tests.docs.examples import PAGES, examples, page_id

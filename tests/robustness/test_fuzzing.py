@@ -17,7 +17,7 @@ from core.running.pricing import estimated_seconds
 from core.running.runner import run_with
 from core.scenario.presets import preset_paths
 from core.scenario.reading import no_files, parse, validate
-from core.studies.study import load_study
+from core.studies.reading import load_study
 from core.studies.typed_values import typed_values
 from dashboard.panels.builder import builder
 from dashboard.services.drafts import Draft

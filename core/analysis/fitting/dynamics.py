@@ -8,6 +8,7 @@ import numpy as np
 from core.analysis.fitting.refining import Candidate, completed, free_responses, refined
 from core.analysis.fitting.subspace import subspace_starts
 from core.numerics.arrays import Array, spectral_radius
+from core.numerics.observability import STABLE_RADIUS
 
 _TRIAL_STEPS, _FINAL_STEPS = 8, 40
 _LARGEST_GROWTH = 1e6
@@ -66,7 +67,7 @@ def _about_first_input(model: Candidate, centre: Array, first: Array) -> Found:
     """Observers start from x = 0, so the operating point moves if that brings it nearer the first reading."""
     shift = np.linalg.lstsq(np.eye(len(model.A)) - model.A, model.B @ (first - centre))[0]
     is_nearer = np.linalg.norm(model.C @ (model.x0 - shift)) < np.linalg.norm(model.C @ model.x0)
-    if is_nearer and spectral_radius(model.A) < 1 - 1e-9:
+    if is_nearer and spectral_radius(model.A) < STABLE_RADIUS:
         return Found(model._replace(x0=model.x0 - shift, y0=model.y0 + model.C @ shift), first, False)
     return Found(model, centre, False)
 

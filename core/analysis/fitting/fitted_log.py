@@ -10,6 +10,7 @@ import numpy as np
 from core.analysis.fitting.columns import label
 from core.analysis.fitting.fit import Fit, fit_model
 from core.errors import ScenarioError
+from core.files.strict_json import strict
 from core.files.tables import read_table
 from core.numerics.arrays import Array
 from core.scenario.recording import Recording
@@ -35,7 +36,7 @@ class FittedLog:
         figures = np.column_stack([fit.rms(fit.fitted), fit.rms(fit.held_out), np.sqrt(fit.R)])
         return [
             {"name": name, "unit": unit}
-            | dict(zip(("rms_fitted", "rms_held_out", "noise_std"), map(_finite, row), strict=True))
+            | dict(zip(("rms_fitted", "rms_held_out", "noise_std"), map(strict, row), strict=True))
             for (name, unit), row in zip(self.sensors, figures, strict=True)
         ]
 
@@ -76,10 +77,6 @@ class FittedLog:
             "estimators": [{"kind": "kalman", "x0": fit.x0.tolist(), "P0": doubt}],
             "detectors": [{"kind": "chi_square", "estimator": "kalman"}],
         }
-
-
-def _finite(value: float) -> float | None:
-    return float(value) if np.isfinite(value) else None
 
 
 def fit_log(

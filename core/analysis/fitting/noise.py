@@ -1,9 +1,9 @@
 """Q and R under which a Kalman filter finds the simulation errors most likely."""
 
 import numpy as np
-from scipy.linalg import solve_discrete_lyapunov
 
 from core.numerics.arrays import Array, symmetric
+from core.numerics.lyapunov import gramian
 from core.numerics.recursion import propagate
 from core.numerics.riccati import steady_covariance
 
@@ -69,5 +69,5 @@ def surprise(A: Array, C: Array, Q: Array, R: Array, errors: Array) -> tuple[flo
     by_gain = adjoint.T @ weighted
     by_S = precision - weighted.T @ weighted / len(errors)
     by_P = C.T @ by_S @ C + symmetric(closed.T @ by_gain @ C)
-    by_Q = solve_discrete_lyapunov(closed.T, by_P, method="bilinear")
+    by_Q = gramian(closed.T, by_P)
     return float(cost), by_Q, by_S + K.T @ by_Q @ K - symmetric(K.T @ by_gain)

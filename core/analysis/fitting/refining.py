@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from core.numerics.arrays import Array, spectral_radius
-from core.numerics.recursion import propagate
+from core.numerics.recursion import free_motion, propagate
 
 _SETTLED = 1e-4
 _EXACT = 1e-20
@@ -48,7 +48,7 @@ class Candidate(NamedTuple):
 
 def free_responses(A: Array, C: Array, count: int) -> Array:
     """C Aᵏ for k below `count`."""
-    return propagate(A.T, np.zeros((count - 1, *C.shape)), C)
+    return free_motion(A.T, C, count)
 
 
 def _jacobian(model: Candidate, u: Array, y: Array) -> Array:

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from core.numerics.arrays import Array
-from core.numerics.recursion import propagate
+from core.numerics.recursion import free_motion
 
 MOST_SAMPLES = 2**16
 _FORGOTTEN = 1e-7
@@ -42,7 +42,7 @@ class Pushed:
     def effects(self, directions: Array, samples: int | None = None) -> Array:
         """dᵀ Aᵏ G, as samples × directions × columns."""
         samples = samples or self.memory() or MOST_SAMPLES
-        return propagate(self.A.T, np.zeros((samples - 1, *directions.shape)), directions) @ self.G
+        return free_motion(self.A.T, directions, samples) @ self.G
 
     def aligned(self, rows: Array) -> Array:
         """The pushes of full size that point along each row."""

@@ -128,6 +128,9 @@ def _notes(model: Model, threat: Threat, system: Pushed, ellipsoid: Ellipsoid) -
         "The scenario has no noise, so the filter and its threshold rest on the default floors.": (
             is_on_sensors and model.noise.is_silent
         ),
+        "The filter here ignores the cross-covariance S; one that uses it may be moved further.": (
+            is_on_sensors and model.noise.cross is not None
+        ),
         "The scenario has process noise: state a noise bound to cover its runs.": (
             not model.noise.process.is_zero and not threat.noise_bound
         ),

@@ -4,12 +4,11 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
-from pydantic import ValidationError
 from scipy.special import chdtri
 
 from core.analysis.reach.pushed import Pushed
 from core.declare.channels import Channels, channel_indices
-from core.declare.problems import explain
+from core.declare.problems import validated
 from core.declare.spec import Spec, setting
 from core.declare.values import Number
 from core.detectors.base import false_alarm_setting
@@ -40,10 +39,7 @@ class Threat(Spec):
     @classmethod
     def stated(cls, **settings: Any) -> "Threat":
         """From numbers or typed text. Raises ScenarioError."""
-        try:
-            return cls.model_validate(settings)
-        except ValidationError as error:
-            raise explain(error, settings) from None
+        return validated(cls, settings)
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,7 @@ from pydantic import TypeAdapter, ValidationError
 
 from core.analysis.security.added_sensor import AddedSensor, best_added_sensor
 from core.analysis.security.index import BUDGET, SecurityIndex, security_index
-from core.declare.channels import Channels, channel_indices, channel_text
+from core.declare.channels import Channels, channel_indices, named_channels
 from core.errors import ScenarioError, counted, inside
 from core.model import LinearSystem, Model
 from core.numerics.arrays import Array
@@ -30,11 +30,11 @@ def span_text(least: int, most: int) -> str:
 
 
 def sensors_text(positions: Array, most: int = 16) -> str:
-    return f"sensor{'s' * (len(positions) > 1)} {channel_text(positions, most)}"
+    return named_channels("sensor", positions, most)
 
 
 @dataclass(frozen=True, eq=False)
-class Assessment:
+class SecurityAssessment:
     model: Model
     index: SecurityIndex
     added: AddedSensor | None
@@ -170,11 +170,13 @@ class Assessment:
         }
 
 
-def assess(model: Model, trusted: Array, budget: float = BUDGET) -> Assessment:
+def assess(model: Model, trusted: Array, budget: float = BUDGET) -> SecurityAssessment:
     """`trusted` holds positions from 0."""
     index = security_index(model, trusted, budget)
     continuous = _zeros(model.continuous) if model.continuous else None
-    return Assessment(model, index, best_added_sensor(index, budget), _zeros(model.linear), continuous)
+    return SecurityAssessment(
+        model, index, best_added_sensor(index, budget), _zeros(model.linear), continuous
+    )
 
 
 def _zeros(system: LinearSystem) -> Array:

@@ -10,7 +10,8 @@ from core.attacks.synthesised.base import Synthesised
 from core.declare.shapes import sized_vector
 from core.declare.spec import setting
 from core.declare.values import Number, Vector
-from core.numerics.arrays import Array, signed, spectral_radius
+from core.numerics.arrays import Array, signed
+from core.numerics.lyapunov import finite_gramian
 from core.numerics.observability import observable_basis
 from core.numerics.recursion import free_motion
 from core.numerics.zeros import kernel
@@ -51,7 +52,4 @@ class Mimic(Synthesised):
 
 def _energy(A: Array, C: Array) -> Array:
     """W with xᵀ W x = Σ ‖C Aᵏ x‖² over 1,024 samples. Growth is discounted, so that W stays finite."""
-    power, total = A / max(spectral_radius(A), 1.0), C.T @ C
-    for _ in range(_DOUBLINGS):
-        total, power = total + power.T @ total @ power, power @ power
-    return np.asarray(total)
+    return finite_gramian(A.T, C.T @ C, _DOUBLINGS)

@@ -1,6 +1,5 @@
 """The estimators that weigh a grid of hypotheses about the plant's parameters."""
 
-from contextlib import suppress
 from dataclasses import replace
 from typing import Any, Literal
 
@@ -8,8 +7,7 @@ import numpy as np
 
 from core.declare.spec import setting
 from core.declare.values import NamedLists, Number
-from core.errors import ScenarioError
-from core.estimators.banks.engine import Engine, Modes, blend
+from core.estimators.banks.engine import Engine, Stretch, blend
 from core.estimators.banks.hypotheses import (
     Hypotheses,
     grid_size,
@@ -34,7 +32,6 @@ from core.estimators.lpv.mixing import assessed_mix
 from core.estimators.poles import blindness
 from core.estimators.report import Condition, Report
 from core.model import Model, NoiseModel
-from core.numerics.arrays import Array
 from core.numerics.covariance import Covariance
 from core.numerics.simplex_grid import lattice_size
 
@@ -147,8 +144,8 @@ class BankDesign(Design):
     def advance(self, state: Any, readings: Readings) -> tuple[Output, Any]:
         return self.engine.advance(state, readings, self._evidence)
 
-    def _evidence(self, modes: Modes, readings: Readings) -> Output:
-        output = blend(modes, self.model.states)
+    def _evidence(self, stretch: Stretch, readings: Readings) -> Output:
+        output = blend(stretch, self.model.states)
         return output | {"parameters": output["probabilities"] @ self.hypotheses.values}
 
     def report(self, last: Output) -> Report:
@@ -168,24 +165,16 @@ class BankDesign(Design):
     def assess(self, output: Output, readings: Readings, truth: Hindsight) -> Assessment:
         if self.hypotheses.are_mixes:
             return assessed_mix(output["parameters"], truth)
-        return Assessment(
-            evidence={"true_parameters": np.tile(self._values(truth.model), (len(readings), 1))}
-        )
-
-    def _values(self, model: Model) -> Array:
-        """NaN where the plant has no single value by that name."""
-        values = np.full(len(self.hypotheses.parameters), np.nan)
-        for i, name in enumerate(self.hypotheses.parameters):
-            with suppress(ScenarioError):
-                values[i] = model.parameters.value(name)
-        return values
+        true = truth.model.parameter_values(self.hypotheses.parameters)
+        return Assessment(evidence={"true_parameters": np.tile(true, (len(readings), 1))})
 
 
 class StaticBankDesign(BankDesign):
     def guarantee(self, situation: Situation) -> Guarantee:
         if self.hypotheses.are_mixes:
             return Guarantee(None, "Its odds are right only if the mix never changes and lies on its grid.")
-        listed = np.isclose(self.hypotheses.values, self._values(self.model), rtol=1e-9, atol=0).all(axis=1)
+        believed = self.model.parameter_values(self.hypotheses.parameters)
+        listed = np.isclose(self.hypotheses.values, believed, rtol=1e-9, atol=0).all(axis=1)
         absent = "" if listed.any() else "No hypothesis is the plant, so it can only find the nearest."
         objection = situation.anything_unknown() or self.model.beyond_linear() or absent
         promise = (

@@ -11,7 +11,7 @@ from core.model import LinearSystem, NoiseModel
 from core.numerics.arrays import Array
 
 
-class Modes(NamedTuple):
+class Stretch(NamedTuple):
     """A stretch of a run. Each array is samples × hypotheses × …"""
 
     log_prior: Array
@@ -33,16 +33,16 @@ class Engine(ABC):
         """The state before the first sample."""
 
     @abstractmethod
-    def stretches(self, state: Any, readings: Readings) -> Iterator[tuple[Modes, Any]]:
+    def stretches(self, state: Any, readings: Readings) -> Iterator[tuple[Stretch, Any]]:
         """Consecutive pieces of bounded size, each with the state after it."""
 
     def advance(
-        self, state: Any, readings: Readings, evidence: Callable[[Modes, Readings], Output]
+        self, state: Any, readings: Readings, evidence: Callable[[Stretch, Readings], Output]
     ) -> tuple[Output, Any]:
         outputs, done, following = [], 0, state
-        for modes, following in self.stretches(state, readings):  # noqa: B007
-            outputs.append(evidence(modes, readings[done : done + len(modes.x)]))
-            done += len(modes.x)
+        for stretch, following in self.stretches(state, readings):  # noqa: B007
+            outputs.append(evidence(stretch, readings[done : done + len(stretch.x)]))
+            done += len(stretch.x)
         return joined(outputs), following
 
 
@@ -58,22 +58,22 @@ def normalised(logs: Array) -> tuple[Array, Array]:
     return shifted - total, (peak + total)[..., 0]
 
 
-def blend(modes: Modes, states: int) -> Output:
+def blend(stretch: Stretch, states: int) -> Output:
     """The probabilities, and the mean and spread of the mixture in its first `states` states."""
-    log_posterior, log_likelihood = normalised(modes.log_prior + modes.log_likelihood)
+    log_posterior, log_likelihood = normalised(stretch.log_prior + stretch.log_likelihood)
     probabilities = np.exp(log_posterior)
-    x = _weighted(probabilities, modes.x[..., :states])
-    apart = modes.x[..., :states] - x[:, None]
-    covariance = _weighted(probabilities, modes.covariance[..., :states, :states])
+    x = _weighted(probabilities, stretch.x[..., :states])
+    apart = stretch.x[..., :states] - x[:, None]
+    covariance = _weighted(probabilities, stretch.covariance[..., :states, :states])
     covariance += (apart * probabilities[..., None]).mT @ apart
     return {
         "x": x,
         "std": np.sqrt(np.einsum("kii->ki", covariance)),
         "covariance": covariance,
         "probabilities": probabilities,
-        "innovation": _weighted(np.exp(modes.log_prior), modes.innovation),
+        "innovation": _weighted(np.exp(stretch.log_prior), stretch.innovation),
         # The expected NIS of whichever filter is right, so its mean is still the number of readings.
-        "nis": (probabilities * modes.nis).sum(axis=1),
+        "nis": (probabilities * stretch.nis).sum(axis=1),
         "log_likelihood": log_likelihood,
     }
 

@@ -36,23 +36,16 @@ class Hypotheses:
 
     @property
     def names(self) -> list[str]:
-        return [
-            ", ".join(_stated(name, value) for name, value in zip(self.parameters, row, strict=True))
-            for row in self.values
-        ]
+        # The weights of a mix are simple fractions, and there are many to a label.
+        form = "{}={:.2g}" if self.are_mixes else "{} = {:.6g}"
+        return [", ".join(map(form.format, self.parameters, row)) for row in self.values]
 
     @property
     def has_twins(self) -> bool:
         """Whether two of them are the same system."""
         matrices = (self.systems.A, self.systems.B, self.systems.C, self.systems.D)
-        return len({b"".join(each.tobytes() for each in row) for row in zip(*matrices, strict=True)}) < len(
-            self
-        )
-
-
-def _stated(name: str, value: float) -> str:
-    """The weights of a mix are simple fractions, and there are many to a label."""
-    return f"{name}={value:.2g}" if name.startswith("α") else f"{name} = {value:.6g}"
+        distinct = {b"".join(each.tobytes() for each in row) for row in zip(*matrices, strict=True)}
+        return len(distinct) < len(self)
 
 
 def grid_size(grid: Grid) -> int:

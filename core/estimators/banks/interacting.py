@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from core.estimators.banks.engine import Engine, Modes
+from core.estimators.banks.engine import Engine, Stretch
 from core.estimators.base import Readings
 from core.estimators.kalman.linear_filter import Belief
 from core.model import LinearSystem, NoiseModel
@@ -66,13 +66,13 @@ class InteractingBank(Engine):
     def start(self) -> Mixture:
         return self._start
 
-    def stretches(self, state: Mixture, readings: Readings) -> Iterator[tuple[Modes, Mixture]]:
+    def stretches(self, state: Mixture, readings: Readings) -> Iterator[tuple[Stretch, Mixture]]:
         count, sensors, states = self.systems.C.shape
         for start, stop in runs(np.isnan(readings.y)):
             alike = readings[start:stop]
             for part in chunks(len(alike), _BATCH_ELEMENTS // (count * (sensors + states**2))):
-                modes, state = self._filtered(state, alike[part])
-                yield modes, state
+                stretch, state = self._filtered(state, alike[part])
+                yield stretch, state
 
     def _predicted(self, weights: Array, x: Array, P: Array, step: Step) -> tuple[Array, Array]:
         """Each filter's prior for the next sample. Row j of `weights` says where hypothesis j came from."""
@@ -87,7 +87,7 @@ class InteractingBank(Engine):
         shown = sensor.whiten(self.noise.cross[:, seen])
         return Step(A - shown @ readout, pushes + white @ shown.T, Q - shown @ shown.T)
 
-    def _filtered(self, state: Mixture, readings: Readings) -> tuple[Modes, Mixture]:
+    def _filtered(self, state: Mixture, readings: Readings) -> tuple[Stretch, Mixture]:
         """For samples that all miss the same readings."""
         C, samples = self.systems.C, len(readings)
         count, _, n = C.shape
@@ -128,8 +128,8 @@ class InteractingBank(Engine):
             logs -= np.logaddexp.reduce(logs)
 
         fit -= 0.5 * (sensor.log_determinant + seen.sum() * np.log(2 * np.pi))
-        modes = Modes(log_prior, fit, means, covariances, y - apply(C, predicted), misfit**2)
-        return modes, Mixture(logs, x, P, step)
+        stretch = Stretch(log_prior, fit, means, covariances, y - apply(C, predicted), misfit**2)
+        return stretch, Mixture(logs, x, P, step)
 
 
 def average(weights: Array, matrices: Array) -> Array:

@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from core.estimators.banks.engine import Engine, Modes, normalised
+from core.estimators.banks.engine import Engine, Stretch, normalised
 from core.estimators.base import Readings
 from core.estimators.kalman.linear_filter import Belief, LinearFilter
 from core.model import LinearSystem, NoiseModel
 from core.numerics.arrays import Array
 
 
-class Standing(NamedTuple):
+class Odds(NamedTuple):
     beliefs: Belief
     log_probabilities: Array
     """Logarithms never underflow, so a hypothesis that has fallen far behind can still return."""
@@ -23,17 +23,17 @@ class StaticBank(Engine):
         count = len(systems.A)
         self.noise, self._filters = noise, LinearFilter(systems, noise)
         beliefs = Belief(np.tile(prior.mean, (count, 1)), np.tile(prior.root, (count, 1, 1)))
-        self._start = Standing(beliefs, np.full(count, -np.log(count)))
+        self._start = Odds(beliefs, np.full(count, -np.log(count)))
 
-    def start(self) -> Standing:
+    def start(self) -> Odds:
         return self._start
 
-    def stretches(self, state: Standing, readings: Readings) -> Iterator[tuple[Modes, Standing]]:
+    def stretches(self, state: Odds, readings: Readings) -> Iterator[tuple[Stretch, Odds]]:
         latest = state.log_probabilities
         for each, beliefs in self._filters.stretches(state.beliefs, readings):
             fit = each["log_likelihood"]
             gains = fit - fit.max(axis=1, keepdims=True)
             logs, _ = normalised(np.cumsum(np.vstack([latest, gains]), axis=0))
             latest = logs[-1]
-            modes = Modes(logs[:-1], fit, each["x"], each["covariance"], each["innovation"], each["nis"])
-            yield modes, Standing(beliefs, latest)
+            stretch = Stretch(logs[:-1], fit, each["x"], each["covariance"], each["innovation"], each["nis"])
+            yield stretch, Odds(beliefs, latest)

@@ -107,7 +107,7 @@ class ExtendedHInfinityDesign(ExtendedDesign):
         )
 
     def assess(self, output: Output, readings: Readings, truth: Hindsight) -> Assessment:
-        found, true = super().assess(output, readings, truth), self._true_parameters(truth)
+        found, true = super().assess(output, readings, truth), truth.model.parameter_values(self.plant.names)
         if np.isnan(true).any():
             return found
         x, u, t, errors = truth.x, readings.u, readings.t, truth.x - output["predicted"]

@@ -1,11 +1,10 @@
 """Kalman's recursion, with the plant linearised anew at every estimate."""
 
-from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
-from core.errors import Breakdown, ScenarioError
+from core.errors import Breakdown
 from core.estimators.base import Design, Output, Readings
 from core.estimators.extended.joint import JointPlant
 from core.estimators.guarantee import Guarantee, Situation, judged
@@ -13,11 +12,10 @@ from core.estimators.hindsight import Assessment, Hindsight, Metric
 from core.estimators.kalman.gain_report import gain_report
 from core.estimators.kalman.linear_filter import Belief, covariance_evidence
 from core.estimators.kalman.update import Sensing, correct, predict
-from core.estimators.poles import blindness
+from core.estimators.poles import blindness, lasting_blindness
 from core.estimators.report import Report, detectability
 from core.model import NoiseModel
 from core.numerics.arrays import Array, runs
-from core.numerics.observability import is_detectable
 
 
 class ExtendedDesign(Design):
@@ -79,14 +77,12 @@ class ExtendedDesign(Design):
             return Guarantee(
                 None, "It linearises at its own estimate, so it works only while that stays near."
             )
-        if model.is_linear and not is_detectable(model.linear.A, model.linear.C):
-            objection = objection or "The sensors miss a part of the state that does not die out."
-        return judged(objection, self.promise)
+        return judged(objection or lasting_blindness(model), self.promise)
 
     def assess(self, output: Output, readings: Readings, truth: Hindsight) -> Assessment:
         if not self.plant.names:
             return Assessment()
-        true = self._true_parameters(truth)
+        true = truth.model.parameter_values(self.plant.names)
         scale = np.where(true == 0, self.plant.scale, np.abs(true))
         error = 100 * float((np.abs(output["parameters"][-1] - true) / scale).max())
         meaning = "At the end, the largest error of an estimated parameter, as a share of its true value."
@@ -94,14 +90,6 @@ class ExtendedDesign(Design):
         return Assessment(
             metrics if np.isfinite(error) else {}, {"true_parameters": np.tile(true, (len(readings), 1))}
         )
-
-    def _true_parameters(self, truth: Hindsight) -> Array:
-        """NaN for a name, such as `stiffness`, that stands for several different true values."""
-        values = np.full(len(self.plant.names), np.nan)
-        for position, name in enumerate(self.plant.names):
-            with suppress(ScenarioError):
-                values[position] = truth.model.parameters.value(name)
-        return values
 
     def _widened(self, root: Array) -> Array:
         """The covariance that the correction starts from."""

@@ -15,7 +15,6 @@ from core.estimators.kalman.linear_filter import Belief
 from core.estimators.kalman.settings import GaussianSettings
 from core.model import Flow, Model, NoiseModel
 from core.numerics.arrays import square_root
-from core.numerics.covariance import Covariance
 
 _MOST_PARAMETERS = 50
 _DOUBT_OF_A_GUESS = 0.5
@@ -60,8 +59,7 @@ class ExtendedSettings(GaussianSettings, Estimator):
         if not count:
             return noise
         drift = sized_covariance(self.drift, count, "drift", "estimated parameter")
-        cross = None if noise.cross is None else np.pad(noise.cross, ((0, count), (0, 0)))
-        return NoiseModel(Covariance(block_diag(noise.process.matrix, drift.matrix)), noise.sensor, cross)
+        return noise.with_drift(drift.matrix)
 
     def joint_prior(self, plant: JointPlant, default_variance: float) -> Belief:
         """P0 covers states and parameters, unless it is unset or has the size of the states alone."""

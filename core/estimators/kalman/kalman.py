@@ -11,11 +11,10 @@ from core.estimators.guarantee import Guarantee, Situation, judged
 from core.estimators.kalman.gain_report import gain_report
 from core.estimators.kalman.linear_filter import Belief, LinearFilter
 from core.estimators.kalman.settings import GaussianSettings
-from core.estimators.poles import blindness
+from core.estimators.poles import blindness, lasting_blindness
 from core.estimators.report import Report, detectability
 from core.model import Model
 from core.numerics.arrays import Array, square_root
-from core.numerics.observability import is_detectable
 from core.numerics.riccati import steady_covariance
 
 _SAMPLES_TO_SETTLE = 3000
@@ -74,9 +73,7 @@ class KalmanDesign(Design):
         return gain_report(system.A, system.C, noise, last.get("covariance"), detectability(self.model))
 
     def objection(self, situation: Situation) -> str:
-        if not is_detectable(self.model.linear.A, self.model.linear.C):
-            return "The sensors miss a part of the state that does not die out."
-        return situation.anything_unknown() or self.model.beyond_linear()
+        return lasting_blindness(self.model) or situation.anything_unknown() or self.model.beyond_linear()
 
     def guarantee(self, situation: Situation) -> Guarantee:
         promise = "Nothing is attacked and the plant is linear: if Q and R are right, no filter does better."

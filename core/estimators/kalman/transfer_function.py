@@ -29,7 +29,7 @@ _DEFAULT_WEIGHT = 0.01
 _H_INFINITY = {"filter": ("h_infinity",)}
 
 
-class TransferFunction(Estimator):
+class TransferFunctionEstimator(Estimator):
     """Learns y + a₁y₋₁ + … = b₀u + b₁u₋₁ + … + w from the commands and one sensor. It estimates no state."""
 
     label = "Transfer function"

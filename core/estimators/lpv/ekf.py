@@ -4,7 +4,6 @@ from dataclasses import replace
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from core.declare.shapes import sized_covariance
 from core.declare.spec import setting
@@ -65,29 +64,24 @@ class LpvEkf(GaussianSettings, Estimator):
 
     def design(self, model: Model) -> Design:
         plant = _MixedPlant(model)
-        n, vertices = model.states, len(plant.names)
         usual_drift, usual_prior = _GENTLE if model.continuous and not model.noise.is_silent else _PUBLISHED
-        if isinstance(self.Q, tuple) and len(self.Q) == plant.size:
-            noise = self.model_copy(update={"Q": None}).assumed_noise(model)
-            process = sized_covariance(self.Q, plant.size, "Q", "state and weight")
-        else:
-            noise, drift = (
-                self.assumed_noise(model),
-                sized_covariance(
-                    usual_drift if self.drift is None else self.drift, vertices, "drift", "vertex"
-                ),
-            )
-            process = Covariance(block_diag(noise.process.matrix, drift.matrix))
-        is_quiet = self.R is None and model.noise.sensor.is_zero
-        sensor = model.noise.sensor.floored(_QUIET_SENSOR_VARIANCE) if is_quiet else noise.sensor
-        cross = None if noise.cross is None else np.pad(noise.cross, ((0, vertices), (0, 0)))
-
+        noise = self._joint_noise(plant, usual_drift)
+        if self.R is None and model.noise.sensor.is_zero:
+            noise = replace(noise, sensor=model.noise.sensor.floored(_QUIET_SENSOR_VARIANCE))
         x0 = self.model_copy(update={"P0": None}).prior(model).mean
         spread = usual_prior if self.P0 is None else self.P0
-        root = square_root(sized_covariance(spread, n + vertices, "P0", "state and weight").matrix)
-        return ProjectedDesign(
-            plant, NoiseModel(process, sensor, cross), Belief(np.append(x0, plant.guess), root)
-        )
+        root = square_root(sized_covariance(spread, plant.size, "P0", "state and weight").matrix)
+        return ProjectedDesign(plant, noise, Belief(np.append(x0, plant.guess), root))
+
+    def _joint_noise(self, plant: JointPlant, usual_drift: float) -> NoiseModel:
+        """A Q that covers the weights too takes the place of `drift`."""
+        vertices = len(plant.names)
+        if isinstance(self.Q, tuple) and len(self.Q) == plant.size:
+            noise = self.model_copy(update={"Q": None}).assumed_noise(plant.model)
+            process = sized_covariance(self.Q, plant.size, "Q", "state and weight")
+            return replace(noise.with_drift(np.zeros((vertices, vertices))), process=process)
+        noise, drift = self.assumed_noise(plant.model), usual_drift if self.drift is None else self.drift
+        return noise.with_drift(sized_covariance(drift, vertices, "drift", "vertex").matrix)
 
     def cost(self, model: Model, samples: int) -> Cost:
         if model.polytope is None:

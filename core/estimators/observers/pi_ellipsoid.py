@@ -61,7 +61,7 @@ class ErrorEquation:
         return [P[:, :states] @ channel for channel in self.pushes()] + noise
 
 
-class Ellipsoid(NamedTuple):
+class ErrorEllipsoid(NamedTuple):
     """V = Eᵀ P E obeys V̇ ≤ −rate (V − 1)."""
 
     gain: Array
@@ -72,18 +72,20 @@ class Ellipsoid(NamedTuple):
     margin: float
 
 
-def designed(equation: ErrorEquation, pole_radius: float) -> Ellipsoid:
+def designed(equation: ErrorEquation, pole_radius: float) -> ErrorEllipsoid:
     """Gains with the least bound on the state error. Raises Infeasible."""
     return _least(equation, None, pole_radius, _DESIGN_RATES)
 
 
-def certified(equation: ErrorEquation, gain: Array) -> Ellipsoid:
+def certified(equation: ErrorEquation, gain: Array) -> ErrorEllipsoid:
     """The least bound for gains that are stable. Raises Infeasible."""
     slowest = -np.linalg.eigvals(equation.closed(gain)).real.max()
     return _least(equation, gain, 2 * slowest, _ANALYSIS_RATES)
 
 
-def _least(equation: ErrorEquation, gain: Array | None, speed: float, rates: tuple[float, ...]) -> Ellipsoid:
+def _least(
+    equation: ErrorEquation, gain: Array | None, speed: float, rates: tuple[float, ...]
+) -> ErrorEllipsoid:
     """Solved with time in units of 1/speed and the widest channel scaled to 1, so that any units do."""
     A1, Ca, J = equation.A1 / speed, equation.Ca, equation.J
     size = len(J)
@@ -118,4 +120,4 @@ def _least(equation: ErrorEquation, gain: Array | None, speed: float, rates: tup
     rate, (values, margin) = lmi.line_search(solve_at, rates)
     found = speed * np.linalg.solve(values["P"], values["H"]) if gain is None else gain
     P = values["P"] / unit**2
-    return Ellipsoid(found, P, rate * speed, radius(P), margin)
+    return ErrorEllipsoid(found, P, rate * speed, radius(P), margin)

@@ -13,7 +13,7 @@ from core.estimators.base import Design, Estimator, Output, Readings, joined
 from core.estimators.guarantee import Guarantee, Situation, named
 from core.estimators.hindsight import Assessment, Hindsight
 from core.estimators.observers import pi_hindsight
-from core.estimators.observers.pi_ellipsoid import Bounds, Ellipsoid, ErrorEquation, certified, designed
+from core.estimators.observers.pi_ellipsoid import Bounds, ErrorEllipsoid, ErrorEquation, certified, designed
 from core.estimators.observers.pi_sampled import ErrorBound, SampledObserver
 from core.estimators.report import Certificate, Condition, Report, detectability, require, stability
 from core.model import Model
@@ -114,7 +114,7 @@ class PiObserver(Estimator):
             parts.append(sized_matrix(matrix, rows, model.sensors, field, "(states + sensors) × sensors"))
         return np.hstack(parts)
 
-    def _designed(self, equation: ErrorEquation, model: Model) -> Ellipsoid:
+    def _designed(self, equation: ErrorEquation, model: Model) -> ErrorEllipsoid:
         radius = self.radius or _RADIUS_PER_SAMPLE / model.dt
         try:
             return designed(equation, radius)
@@ -140,7 +140,7 @@ class PiDesign(Design):
     is_costly = True
 
     def __init__(
-        self, model: Model, equation: ErrorEquation, gain: Array, ellipsoid: Ellipsoid | None, x0: Array
+        self, model: Model, equation: ErrorEquation, gain: Array, ellipsoid: ErrorEllipsoid | None, x0: Array
     ) -> None:
         self.model, self.equation, self.gain, self.ellipsoid, self.x0 = model, equation, gain, ellipsoid, x0
         self.observer = SampledObserver.of(equation, gain, model.dt)

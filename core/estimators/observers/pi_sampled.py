@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import expm
 
-from core.estimators.observers.pi_ellipsoid import Ellipsoid, ErrorEquation
+from core.estimators.observers.pi_ellipsoid import ErrorEllipsoid, ErrorEquation
 from core.model import Model
 from core.numerics.arrays import Array
 from core.numerics.recursion import propagate
@@ -40,7 +40,7 @@ class ErrorBound:
     """
 
     def __init__(
-        self, equation: ErrorEquation, ellipsoid: Ellipsoid, observer: SampledObserver, model: Model
+        self, equation: ErrorEquation, ellipsoid: ErrorEllipsoid, observer: SampledObserver, model: Model
     ) -> None:
         J, C, root = equation.J, equation.plant.C, np.linalg.cholesky(ellipsoid.P).T
         unroot, arrival = np.linalg.inv(root), J - observer.by_next @ C

@@ -1,14 +1,13 @@
 """Normalised innovations for an observer with a fixed gain, so that χ² and CUSUM can watch it."""
 
-import warnings
-
 import numpy as np
-from scipy.linalg import solve_discrete_lyapunov
 
 from core.model import Model
-from core.numerics.arrays import Array, spectral_radius
+from core.numerics.arrays import Array, spectral_radius, symmetric
+from core.numerics.covariance import squared_distance
+from core.numerics.lyapunov import gramian
 from core.numerics.observability import observable_basis
-from core.numerics.recursion import propagate
+from core.numerics.recursion import free_motion
 
 _PRIOR_STD = 10.0
 
@@ -27,11 +26,11 @@ class Surprise:
         visible = observable_basis(A, C)
         closed, readout = visible @ self._closed @ visible.T, self._readout @ visible.T
         if len(visible) and spectral_radius(closed) < 1:
-            driving = visible @ (noise.process.matrix + self._sensor.through(gain)) @ visible.T
-            # On a badly scaled plant SciPy nudges the equation and warns; the nudge is within rounding.
-            with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
-                steady = solve_discrete_lyapunov(closed, driving, method="bilinear")
-            self._steady += readout @ steady @ readout.T
+            driving = noise.process.matrix + self._sensor.through(gain)
+            if noise.cross is not None:
+                # The error takes in w − L v, so it also depends on how the two noises go together.
+                driving -= 2 * symmetric(noise.cross[:, seen] @ gain.T)
+            self._steady += readout @ gramian(closed, visible @ driving @ visible.T) @ readout.T
 
     def start(self) -> Array:
         return _PRIOR_STD * np.eye(len(self._closed))
@@ -39,9 +38,6 @@ class Surprise:
     def score(self, prior: Array, innovation: Array) -> tuple[Array, Array]:
         """The normalised innovation squared, and the prior left after the block."""
         white = self._sensor.whiten(innovation)
-        explained = white @ self._basis
-        priors = propagate(self._closed, np.zeros((len(white), *prior.shape)), prior)
+        priors = free_motion(self._closed, prior, len(white) + 1)
         seen = priors[:-1] @ self._readout.T
-        weighted = np.linalg.solve(self._steady + seen.mT @ seen, explained[..., None])[..., 0]
-        unexplained = white - explained @ self._basis.T
-        return (explained * weighted).sum(axis=1) + (unexplained**2).sum(axis=1), priors[-1]
+        return squared_distance(white, self._basis, self._steady + seen.mT @ seen), priors[-1]

@@ -21,7 +21,7 @@ from core.numerics.observability import SensorViews
 from core.numerics.placement import PlacementError
 
 
-class BankDesign(Design):
+class MultiObserverDesign(Design):
     def __init__(
         self,
         model: Model,

@@ -13,9 +13,9 @@ from core.estimators.base import Cost, Design, Estimator
 from core.estimators.poles import blindness, poles_setting
 from core.estimators.secure.fusion_design import FusionDesign
 from core.estimators.secure.fusion_filters import SensorFilters, filter_poles
-from core.estimators.secure.fusion_fit import Fit
+from core.estimators.secure.fusion_fit import VoterFit
 from core.estimators.secure.fusion_votes import REWEIGHTINGS, choose_vote, searchable
-from core.estimators.secure.grouping import Grouping, Voters
+from core.estimators.secure.grouping import Grouping, Voters, max_attacked_setting
 from core.model import Model
 from core.numerics.arrays import Array
 from core.numerics.observability import is_observable
@@ -32,9 +32,7 @@ class SecureFusion(Estimator):
     label = "Secure fusion"
 
     kind: Literal["secure_fusion"] = "secure_fusion"
-    max_attacked: Whole | None = setting(
-        None, "Most attacked M", "How many false sensors to design for.", automatic="the most possible", ge=0
-    )
+    max_attacked: Whole | None = max_attacked_setting()
     trusted: Channels | None = setting(
         None, "Trusted sensors", "Sensors that cannot be attacked; they are always kept.", automatic="none"
     )
@@ -61,7 +59,7 @@ class SecureFusion(Estimator):
         if unseen := blindness(model):
             raise Inapplicable(unseen)
         filters = SensorFilters(model, voters, filter_poles(self.poles, model))
-        fit = Fit(filters.maps)
+        fit = VoterFit(filters.maps)
         if not fit.observe(np.ones(voters.count, bool)):
             raise Inapplicable(
                 "Some state is barely visible through filters with these poles. "

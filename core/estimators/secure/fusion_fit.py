@@ -9,7 +9,7 @@ _VISIBLE = 1e-12
 _RIDGE = 1e-14
 
 
-class Fit:
+class VoterFit:
     """Fits z ≈ O x. `z` is samples × entries × voters, and weights are samples × voters."""
 
     def __init__(self, maps: Array) -> None:

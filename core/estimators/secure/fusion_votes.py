@@ -7,7 +7,7 @@ from math import comb
 import numpy as np
 
 from core.errors import counted
-from core.estimators.secure.fusion_fit import Fit, squared_lengths
+from core.estimators.secure.fusion_fit import VoterFit, squared_lengths
 from core.estimators.secure.subsets import all_subsets
 from core.numerics.arrays import Array
 
@@ -18,7 +18,7 @@ MOST_SEARCHED = 250_000
 
 @dataclass(eq=False)
 class Vote(ABC):
-    fit: Fit
+    fit: VoterFit
     trusted: Array
     """A flag for each voter."""
     dropped: int
@@ -43,7 +43,7 @@ class Vote(ABC):
 class Median(Vote):
     """Where each voter observes the plant alone."""
 
-    def __init__(self, fit: Fit, trusted: Array, dropped: int) -> None:
+    def __init__(self, fit: VoterFit, trusted: Array, dropped: int) -> None:
         super().__init__(fit, trusted, dropped)
         self._inverses = np.ascontiguousarray(fit.inverses().transpose(1, 2, 0))
 
@@ -79,7 +79,7 @@ class Anchored(Vote):
 class Search(Vote):
     """The subset with the least residual, among all that hold the trusted voters."""
 
-    def __init__(self, fit: Fit, trusted: Array, dropped: int) -> None:
+    def __init__(self, fit: VoterFit, trusted: Array, dropped: int) -> None:
         super().__init__(fit, trusted, dropped)
         self._subsets = _without_any(dropped, np.ones_like(trusted), trusted)
         self._inverses = fit.inverses(self._subsets)
@@ -130,7 +130,7 @@ class Reweighted(Vote):
         )
 
 
-def choose_vote(fit: Fit, trusted: Array, dropped: int | None) -> Vote:
+def choose_vote(fit: VoterFit, trusted: Array, dropped: int | None) -> Vote:
     """The cheapest rule with a guarantee, if there is one. By default it drops as many as is safe."""
     doubted = int((~trusted).sum())
     minority = min((fit.voters - 1) // 2, doubted)
@@ -149,7 +149,7 @@ def searchable(doubted: int, dropped: int, width: int) -> bool:
     return fewer <= 0 or (fewer < 20 and comb(doubted, fewer) * width <= MOST_SEARCHED)
 
 
-def _most_correctable(fit: Fit, trusted: Array, limit: int) -> int:
+def _most_correctable(fit: VoterFit, trusted: Array, limit: int) -> int:
     """The largest M at which any N − 2M voters observe; `limit` if they are too many to check."""
     doubted = int((~trusted).sum())
     for attacked in range(1, limit + 1):

@@ -15,12 +15,9 @@ from core.numerics.arrays import Array
 Grouping = Literal["none", "strict", "loose"]
 
 
-def grouping_setting(default: str | None) -> Any:
+def max_attacked_setting() -> Any:
     return setting(
-        default,
-        "Grouping",
-        "Let groups of one sensor per mass vote, each with its own spring forces: "
-        "strict takes neighbours (SAMO), loose every combination (LAMO).",
+        None, "Most attacked M", "How many false sensors to design for.", automatic="the most possible", ge=0
     )
 
 
@@ -78,7 +75,7 @@ class Voters:
         return int(np.isin(self.members, list(sensors)).any(axis=1).sum())
 
     def tally(self, sensors: frozenset[int]) -> str:
-        """ "2 of 5 sensors are false" or the same of groups."""
+        """Reads "2 of 5 sensors are false", or the same of groups."""
         spoiled = self.spoiled(sensors)
         state = "false" if self.size == 1 else "spoiled"
         return f"{spoiled:,} of {counted(self.count, self.noun)} {'is' if spoiled == 1 else 'are'} {state}"

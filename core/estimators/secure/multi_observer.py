@@ -10,9 +10,9 @@ from core.declare.values import Poles, Whole
 from core.errors import Inapplicable, counted
 from core.estimators.base import Cost, Design, Estimator
 from core.estimators.poles import blindness, observer_poles, poles_setting
-from core.estimators.secure.bank_design import BankDesign
+from core.estimators.secure.bank_design import MultiObserverDesign
 from core.estimators.secure.bank_plan import BankPlan, BankTooLarge, smallest_check_size, subset_size_for
-from core.estimators.secure.grouping import Grouping, Voters, grouping_setting
+from core.estimators.secure.grouping import Grouping, Voters, max_attacked_setting
 from core.model import Model
 from core.numerics.arrays import Array
 from core.numerics.observability import SensorViews, is_detectable
@@ -26,9 +26,7 @@ class MultiObserver(Estimator):
     label = "Multi-observer"
 
     kind: Literal["multi_observer"] = "multi_observer"
-    max_attacked: Whole | None = setting(
-        None, "Most attacked M", "How many false sensors to design for.", automatic="the most possible", ge=0
-    )
+    max_attacked: Whole | None = max_attacked_setting()
     poles: Poles | None = poles_setting()
     architecture: Literal["2d", "3d", "state_sharing"] = setting(
         "3d",
@@ -36,7 +34,12 @@ class MultiObserver(Estimator):
         "How the same observers are stored: as one block-diagonal system (2d), a page each (3d), "
         "or one shared filter with a map each (state_sharing).",
     )
-    grouping: Grouping = grouping_setting("none")
+    grouping: Grouping = setting(
+        "none",
+        "Grouping",
+        "Let groups of one sensor per mass vote, each with its own spring forces: "
+        "strict takes neighbours (SAMO), loose every combination (LAMO).",
+    )
     subset_size: Whole | None = setting(
         None, "Subset size J", "Sensors or groups in each candidate.", automatic="N − M", ge=1, advanced=True
     )
@@ -82,7 +85,7 @@ class MultiObserver(Estimator):
             plan = self._affordable(self._plan(plan.voters, views), model)
         shared = self._shared_sensors(model) if shares_forces else None
         poles = observer_poles(self.poles, model)
-        return BankDesign(model, plan, views, poles, shared, insist=self.poles is not None)
+        return MultiObserverDesign(model, plan, views, poles, shared, insist=self.poles is not None)
 
     def _first_plan(self, model: Model) -> BankPlan:
         """Sized without asking what the sensors observe, so that a refusal is immediate."""

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from core.model import Model
-from core.numerics.arrays import Array, spectral_radius
+from core.numerics.arrays import Array
+from core.numerics.lyapunov import finite_gramian
 from core.numerics.observability import unit_rows
 from core.numerics.recursion import smooth
 
@@ -41,11 +42,10 @@ class Exposure(NamedTuple):
 
 
 def exposure(model: Model, closed: Array, kept: Array) -> Exposure:
-    # Gramians by doubling: they stay finite over this horizon even where a hidden mode does not decay.
-    gramians = np.array([np.eye(model.states), model.noise.process.matrix])
-    power = closed / max(spectral_radius(closed), 1.0)
-    for _ in range(_DOUBLINGS):
-        gramians, power = gramians + power @ gramians @ power.T, power @ power
+    # A finite horizon, since a hidden mode need not decay.
+    gramians = finite_gramian(
+        closed, np.array([np.eye(model.states), model.noise.process.matrix]), _DOUBLINGS
+    )
     rows = unit_rows(model.linear.C)
     typical, noisy = np.sqrt(np.abs(((rows @ gramians) * rows).sum(axis=-1)))
     leverage = typical.max() / typical[kept].max() if typical[kept].any() else 1.0

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from core.declare.channels import channel_text
+from core.declare.channels import named_channels
 from core.estimators.report import Condition
 from core.estimators.unknown_input.decoupling import Decoupling, are_stable, largest_text
 from core.model import Model
@@ -79,7 +79,7 @@ class Distrust:
 
 
 def _listed(noun: str, channels: Array) -> str:
-    return f"{noun}{'s' * (len(channels) > 1)} {channel_text(channels, most=6)}" if len(channels) else ""
+    return named_channels(noun, channels, most=6) if len(channels) else ""
 
 
 def _zeros_text(zeros: Array) -> str:

@@ -2,8 +2,8 @@ import pytest
 
 from core.cli.main import main
 from core.running.designing import Designer
+from core.studies.reading import load_study, shipped_studies
 from core.studies.rows import run_task
-from core.studies.study import load_study, shipped_studies
 
 
 @pytest.mark.parametrize("name", [each.id for each in shipped_studies()])

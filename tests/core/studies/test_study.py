@@ -9,8 +9,9 @@ import core
 from core.running.designing import Designer
 from core.studies import rows as rows_module
 from core.studies.journal import Journal
+from core.studies.reading import is_study, load_study, shipped_studies
 from core.studies.rows import run_task, table_csv
-from core.studies.study import Axis, Study, is_study, load_study, shipped_studies
+from core.studies.study import Axis, Study
 from core.studies.typed_values import typed_values
 from tests.support import attack, document, scenario, state_space
 

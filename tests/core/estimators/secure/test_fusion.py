@@ -7,7 +7,7 @@ from scipy.io import loadmat
 import core
 from core.estimators.secure.fusion import SecureFusion
 from core.estimators.secure.fusion_filters import SensorFilters, filter_poles
-from core.estimators.secure.fusion_fit import Fit
+from core.estimators.secure.fusion_fit import VoterFit
 from core.estimators.secure.fusion_votes import Reweighted, Search
 from core.estimators.secure.grouping import Voters
 from core.running.pricing import estimated_seconds
@@ -123,7 +123,7 @@ def test_a_trusted_sensor_that_observes_outweighs_a_majority_unless_it_lies():
 def test_a_mimic_defeats_reweighting_but_not_the_search():
     plant = state_space([[0.99, 0], [0, 0.98]], [[1, 0], [0.05, 1], *[[1, 0.05]] * 4], x0=[1, 1])
     model = scenario(plant, dt=1.0).nominal_model()
-    fit = Fit(SensorFilters(model, Voters.of(model, "none"), np.array([0.5, 0.6])).maps)
+    fit = VoterFit(SensorFilters(model, Voters.of(model, "none"), np.array([0.5, 0.6])).maps)
     truth, mimicked = np.array([1.0, 1.0]), np.array([1.0, 6.0])
     z = np.tensordot(truth, fit.maps, 1)
     z[:, 1] = mimicked @ fit.maps[..., 1]

@@ -1,0 +1,23 @@
+"""The sum Σ Aᵏ Q Aᵀᵏ: the covariance that noise builds up, or the energy that a motion spends."""
+
+import warnings
+
+import numpy as np
+from scipy.linalg import solve_discrete_lyapunov
+
+from core.numerics.arrays import Array, spectral_radius
+
+
+def gramian(A: Array, Q: Array) -> Array:
+    """Over all samples, for a stable A."""
+    # On a badly scaled plant SciPy nudges the equation and warns; the nudge is within rounding.
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+        return np.asarray(solve_discrete_lyapunov(A, Q, method="bilinear"))
+
+
+def finite_gramian(A: Array, Q: Array, doublings: int) -> Array:
+    """Over 2^doublings samples, for one Q or a stack. Growth is discounted, so any A gives a finite sum."""
+    total, power = Q, A / max(spectral_radius(A), 1.0)
+    for _ in range(doublings):
+        total, power = total + power @ total @ power.T, power @ power
+    return total

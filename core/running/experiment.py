@@ -1,0 +1,73 @@
+"""The runs of the plant that every method of a scenario is tried on."""
+
+from collections.abc import Callable
+
+from core.errors import inside
+from core.estimators.base import Method, Readings
+from core.numerics.arrays import Array
+from core.running.designing import Designed, Designer
+from core.running.driving import Drive, drive
+from core.running.pricing import plant_cost, total_cost
+from core.scenario.scenario import Scenario
+from core.simulation.loop import Loop
+from core.simulation.replay import Log, replay
+from core.simulation.simulate import simulate
+from core.simulation.trace import Trace
+
+Progress = Callable[[float], None]
+
+
+class Experiment:
+    """The trace, and as `calm` the same run without its attacks. It keeps count of the progress."""
+
+    def __init__(self, designer: Designer, scenario: Scenario, progress: Progress, log: Log | None) -> None:
+        self.scenario, self.model = scenario, scenario.nominal_model()
+        self._designer, self._progress, self._log = designer, progress, designer.log(scenario) or log
+        self._samples = len(self._log.y) if self._log else scenario.samples
+        self._total, self._done = total_cost(scenario, self.model, self._samples).seconds, 0.0
+        self.trace = self._trace(scenario)
+        self.calm = self._trace(scenario.model_copy(update={"attacks": ()})) if scenario.attacks else None
+
+    def readings(self) -> Readings:
+        return self.trace.readings(self.model)
+
+    def designed(self, method: Method) -> Designed:
+        return self._designer.designed(method, self.scenario, self.model, self._samples)
+
+    def driven(self, designed: Designed, readings: Readings) -> Drive:
+        return drive(designed.design, readings, designed.block, self._stage(designed.price))
+
+    def calm_estimate(self, designed: Designed) -> Array | None:
+        """None unless the plant and the estimator both last to the end."""
+        if self.calm is None or self.calm.escaped_at is not None:
+            return None
+        driven = self.driven(designed, self.calm.readings(self.model))
+        return driven.output.get("x") if driven.valid == len(self.calm.t) else None
+
+    def plant_escape(self) -> str:
+        escape = self.trace.escaped_at
+        if escape is None:
+            return ""
+        is_pushed = self.calm is not None and self.calm.escaped_at is None
+        remedy = "Without the attack it does not." if is_pushed else "Stabilise it, or shorten the run."
+        return f"The plant diverged at t = {escape:g} s, so the run ends there. {remedy}"
+
+    def _stage(self, seconds: float) -> Progress:
+        before, self._done = self._done, self._done + seconds
+        return lambda share: self._progress(min((before + share * seconds) / self._total, 1.0))
+
+    def _trace(self, scenario: Scenario) -> Trace:
+        progress = self._stage(plant_cost(scenario, self.model, self._samples).seconds)
+        if self._log:
+            return replay(scenario, self.model, self._log)
+        return simulate(scenario, self.model, progress, self._loop())
+
+    def _loop(self) -> Loop | None:
+        controller = self.scenario.controller
+        if controller is None:
+            return None
+        for path, method in self.scenario.methods.items():
+            if method.title == controller.estimator:
+                with inside(path):
+                    return Loop(self.model, self.designed(method).design, controller.compensate)
+        return Loop(self.model, None)
