@@ -13,6 +13,8 @@ window.workbench = {
     return element;
   },
 
+  byId: (id) => document.getElementById(id),
+
   url(path) {
     return document.getElementById("frame").dataset.prefix + path;
   },

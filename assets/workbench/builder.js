@@ -2,7 +2,7 @@
 "use strict";
 
 workbench.builder = (() => {
-  const root = () => document.getElementById("builder");
+  const root = () => workbench.byId("builder");
   let lastProblems = "";
   let focusedId = null;
 
@@ -35,7 +35,7 @@ workbench.builder = (() => {
 
   function explain({ target }) {
     const help = target.closest?.("#builder [data-help]")?.dataset.help;
-    if (help) document.getElementById("field-help").textContent = help;
+    if (help) workbench.byId("field-help").textContent = help;
   }
 
   document.addEventListener("pointerover", explain);
@@ -76,7 +76,7 @@ workbench.builder = (() => {
     /** Redrawing a part of the page drops the keyboard's place in it. */
     refocus() {
       if (focusedId && document.activeElement === document.body) {
-        document.getElementById(focusedId)?.focus({ preventScroll: true });
+        workbench.byId(focusedId)?.focus({ preventScroll: true });
       }
     },
   };

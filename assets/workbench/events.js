@@ -54,7 +54,7 @@
     if (key === "Tab") isFocusFromClick = false;
     if (key === "Escape") for (const menu of document.querySelectorAll(".menu[open]")) menu.open = false;
     if (key === "Enter" && target.matches("input") && editOf(target)) workbench.session.ask();
-    const action = document.getElementById("run")?.offsetParent && actionOf(event);
+    const action = workbench.byId("run")?.offsetParent && actionOf(event);
     if (!action) return;
     event.preventDefault();
     if (!event.repeat || ["step", "back", "undo", "redo"].includes(action)) workbench.actions[action]();

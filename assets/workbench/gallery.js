@@ -2,8 +2,7 @@
 "use strict";
 
 workbench.gallery = (() => {
-  const { element } = workbench;
-  const byId = (id) => document.getElementById(id);
+  const { byId, element } = workbench;
   const plain = (text) => text.toLowerCase().normalize("NFKD").replace(/\p{M}/gu, "").replaceAll("χ", "chi");
   let shelves = [];
 

@@ -13,7 +13,7 @@ workbench.matrices = (() => {
   };
   const chosen = new Set();
   const grids = new Map();
-  const element = (...given) => workbench.element(...given);
+  const { element } = workbench;
   const setText = Object.getOwnPropertyDescriptor(HTMLTextAreaElement.prototype, "value").set;
 
   /** Null for text that only the server can read, such as a file's name or eye(3), and for ragged rows. */
@@ -123,7 +123,7 @@ workbench.matrices = (() => {
       grids.delete(id);
     }
     for (const id of chosen) {
-      const area = document.getElementById(id);
+      const area = workbench.byId(id);
       if (!area || grids.get(id)?.text === area.value) continue;
       const rows = cellsOf(area.value);
       if (rows) draw(Object.assign(grids.get(id) ?? create(area), { rows, text: area.value }));
@@ -134,13 +134,13 @@ workbench.matrices = (() => {
 
   document.addEventListener("workbench-start", () => {
     workbench.actions.grid = ({ dataset: { field } }) => {
-      if (!cellsOf(document.getElementById(field).value) && !grids.has(field)) {
+      if (!cellsOf(workbench.byId(field).value) && !grids.has(field)) {
         return workbench.notify(`A grid shows plain numbers in rows of equal length, up to ${MOST_CELLS} of them.`, true);
       }
       if (!chosen.delete(field)) chosen.add(field);
       refresh();
     };
-    new MutationObserver(refresh).observe(document.getElementById("builder"), { childList: true, characterData: true, subtree: true });
+    new MutationObserver(refresh).observe(workbench.byId("builder"), { childList: true, characterData: true, subtree: true });
   });
 
   // A snippet that sets several matrices is the whole plant, whichever of its fields it lands in.

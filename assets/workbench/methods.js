@@ -5,7 +5,7 @@
   let wanted = location.hash.startsWith("#method-") ? location.hash.slice(1) : null;
 
   function land() {
-    const entry = wanted && document.getElementById(wanted);
+    const entry = wanted && workbench.byId(wanted);
     if (!entry?.offsetParent) return;
     entry.scrollIntoView({ behavior: "instant" });
     entry.focus({ preventScroll: true });
@@ -15,7 +15,7 @@
   // The page appears, is built and is typeset after the click. Each step moves the entry, so it is followed
   // until the reader takes over.
   const follower = new ResizeObserver(land);
-  const follow = () => follower.observe(document.getElementById("methods"));
+  const follow = () => follower.observe(workbench.byId("methods"));
   for (const type of ["wheel", "pointerdown", "keydown", "touchstart"]) {
     addEventListener(type, () => { wanted = null; }, { capture: true, passive: true });
   }

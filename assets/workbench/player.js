@@ -4,7 +4,7 @@
 workbench.player = (() => {
   // At 1×, a run plays in real time if that takes between these many seconds.
   const [SHORTEST, LONGEST] = [5, 20];
-  const byId = (id) => document.getElementById(id);
+  const { byId } = workbench;
   const slider = workbench.element("input", { type: "range", class: "form-range", id: "time", min: 0, "aria-label": "Time" });
   let run = { end: 0, dt: 1, tracks: {} };
   let [time, playing, lastFrame] = [Infinity, false, 0];

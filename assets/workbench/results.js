@@ -7,7 +7,7 @@ workbench.results = (() => {
 
   function status(look, ...children) {
     const banner = look ? [element("div", { class: `banner ${look}` }, ...children)] : [];
-    document.getElementById("status").replaceChildren(...banner);
+    workbench.byId("status").replaceChildren(...banner);
   }
 
   function showProblems([first, ...rest]) {
@@ -35,7 +35,7 @@ workbench.results = (() => {
   return {
     /** `isLast` tells whether nothing more has been asked for since. */
     async show(answer, isLast) {
-      const run = document.getElementById("run");
+      const run = workbench.byId("run");
       const turn = ++latest;
       // Dash renders the panels of this answer just after it hands the answer over.
       await new Promise((resume) => setTimeout(resume));
@@ -58,7 +58,7 @@ workbench.results = (() => {
     },
 
     refused(message, isSignedOut) {
-      const run = document.getElementById("run");
+      const run = workbench.byId("run");
       const button = (action, label) => element("button", { class: "tool", "data-action": action }, label);
       const ways = isSignedOut ? [workbench.refusals.signInButton()] : [button("rerun", "Run again"), button("afresh", "Discard the scenario")];
       status("bad", element("span", {}, element("b", {}, "Out of date. "), message), ...ways);

@@ -3,9 +3,8 @@
 "use strict";
 
 workbench.tour = (() => {
-  const { element, session } = workbench;
+  const { byId, element, session } = workbench;
   const { state } = session;
-  const byId = (id) => document.getElementById(id);
   const step = () => state.tour?.steps[state.tour.at];
   let isCueDue = Boolean(state.tour);
 

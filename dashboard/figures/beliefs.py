@@ -1,81 +1,27 @@
-"""Charts of what a method believes besides the state: hypotheses and parameters."""
+"""Charts of what a method believes besides the state: parameters, attacks and its own bounds."""
 
-from collections.abc import Iterator, Sequence
-from typing import Any
+from collections.abc import Iterator
 
 import numpy as np
 
-from core.numerics.arrays import Array, runs
-from dashboard.figures.chart import Chart, fitting_range, log_axis
-from dashboard.figures.encoding import MOST_COLUMNS, escaped
+from dashboard.figures.chart import Chart, fitting_range, log_axis, row_height
 from dashboard.figures.timeline import Shown, Timeline
-from dashboard.services.palette import TRUTH, Look, series
+from dashboard.services.palette import TRUTH, Look
 
-_MOST_LINES = 8
-_MOST_ROWS = 27
-_MOST_LEADERS_NAMED = 4
 _ROWS = 4
 
 
-def probabilities(timeline: Timeline) -> Iterator[Chart]:
-    for each in timeline.having("probabilities"):
-        values = each["probabilities"]
-        names = each.method.legend["probabilities"]
-        help = "How likely each hypothesis is, given the readings so far. The top line names the leader."
-        chart = timeline.chart(f"probabilities:{each.name}", f"Probabilities: {each.name}", help)
-        _leaders(timeline, chart, values, names)
-        styles = ["Lines", "Stacked", "Heatmap"] if len(names) <= _MOST_LINES else ["Heatmap"]
-        style = styles[chart.choice("style", "Style", styles)]
-        if style == "Heatmap":
-            _heatmap(timeline, chart, values, names)
-        else:
-            chart.row("probability", 230, range=[-0.03, 1.03])
-            stride = 1 + len(timeline.t) // MOST_COLUMNS
-            for i, name in enumerate(names):
-                if style == "Lines":
-                    timeline.line(chart, values[:, i], name, series(i), 2)
-                else:
-                    shares, look = values[timeline.part, i][::stride], Look(series(i).colour)
-                    chart.curve(timeline.t[::stride], shares, name, look, 0.5, stackgroup="all")
-        yield chart
-
-
-def _leaders(timeline: Timeline, chart: Chart, values: Array, names: Sequence[str]) -> None:
-    """A strip in which each long reign starts with the leader's name, so that play reveals them in turn."""
-    chart.row("", 22, range=[-1, 1], visible=False)
-    stride = 1 + len(timeline.t) // MOST_COLUMNS
-    t, values = timeline.t[::stride], values[timeline.part][::stride]
-    leader = np.where(np.isfinite(values).all(axis=1), np.nan_to_num(values).argmax(axis=1), -1)
-    reigns = sorted(runs(leader), key=lambda reign: reign[0] - reign[1])[:_MOST_LEADERS_NAMED]
-    starts = [a for a, b in reigns if leader[a] >= 0 and b - a > len(names[leader[a]]) * len(t) / 90]
-    words: dict[str, Any] = {
-        "mode": "markers+text",
-        "text": [escaped(names[leader[start]]) for start in starts],
-        "textposition": "middle right",
-        "hoverinfo": "skip",
-        "cliponaxis": False,
-    }
-    chart.points(t[starts], np.zeros(len(starts)), "", TRUTH, "triangle-right", **words)
-
-
-def _heatmap(timeline: Timeline, chart: Chart, values: Array, names: Sequence[str]) -> None:
-    rows = np.sort(np.argsort(-np.nansum(values, axis=0), kind="stable")[:_MOST_ROWS])
-    if len(rows) < len(names):
-        chart.help += f" These are the {len(rows)} likeliest of {len(names):,}."
-    chart.named_rows("", [names[row] for row in rows], each=13 if len(rows) > 14 else 22)
-    hover = "t = %{x:.4g} s<br>%{y}<br>p = %{z:.3f}<extra></extra>"
-    timeline.heat(chart, values[:, rows], "probability", zmin=0, zmax=1, hovertemplate=hover)
-
-
 def parameters(timeline: Timeline) -> Iterator[Chart]:
-    yield from against_truth(timeline, "parameters", "Parameters", "Each estimate beside the true value.")
+    yield from _against_truth(timeline, "parameters", "Parameters", "Each estimate beside the true value.")
 
 
 def recovered_attacks(timeline: Timeline) -> Iterator[Chart]:
     late = "What was added to each command, recovered one sample late, over the true attack."
-    yield from against_truth(timeline, "unknown_input", "Recovered actuator attack", late)
-    help = "What was added to each reading, over the true attack."
-    yield from against_truth(timeline, "sensor_attack", "Recovered sensor attack", help)
+    yield from _against_truth(timeline, "unknown_input", "Recovered actuator attack", late)
+    if timeline.result.x is not None and not timeline.result.trace.attacked_sensors.any():
+        return
+    help = "What seems to have been added to each reading."
+    yield from _against_truth(timeline, "sensor_attack", "Recovered sensor attack", help)
 
 
 def output_errors(timeline: Timeline) -> Iterator[Chart]:
@@ -97,7 +43,7 @@ def output_errors(timeline: Timeline) -> Iterator[Chart]:
     yield chart
 
 
-def against_truth(timeline: Timeline, key: str, title: str, help: str) -> Iterator[Chart]:
+def _against_truth(timeline: Timeline, key: str, title: str, help: str) -> Iterator[Chart]:
     """One row for each named column of the evidence `key`, shared by the methods that have it."""
     columns: dict[str, list[tuple[Shown, int]]] = {}
     for each in timeline.having(key):
@@ -106,7 +52,8 @@ def against_truth(timeline: Timeline, key: str, title: str, help: str) -> Iterat
     if not columns:
         return
     chart, names = timeline.chart(key, title, help), list(columns)
-    for name in (names[i] for i in chart.page(title, names, _ROWS)):
+    page = chart.page(title, names, _ROWS)
+    for name in (names[i] for i in page):
         known = [
             each[f"true_{key}"][:, i] for each, i in columns[name] if f"true_{key}" in each.method.evidence
         ]
@@ -116,7 +63,9 @@ def against_truth(timeline: Timeline, key: str, title: str, help: str) -> Iterat
         settled = [values[len(values) // 2 :] for values in estimates]
         reference = [values[timeline.part] for values in truths]
         reference = [*reference, *(values * share for values in reference for share in (0.8, 1.2))]
-        chart.row(name, 70, range=fitting_range(reference or settled, estimates))
+        if key != "parameters":
+            settled.append(np.zeros(1))
+        chart.row(name, row_height(len(page)), range=fitting_range(reference or settled, estimates))
         for values in truths:
             timeline.line(chart, values, "true", TRUTH, 4)
         for each, i in columns[name]:

@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from dashboard.figures import beliefs, detection, polytope, selection, signals
+from dashboard.figures import beliefs, detection, hypotheses, polytope, selection, signals
+from dashboard.figures.chart import Chart
 from dashboard.figures.timeline import Timeline
 
 _MAKERS = (
@@ -12,7 +13,7 @@ _MAKERS = (
     signals.errors,
     selection.selection,
     selection.trust,
-    beliefs.probabilities,
+    hypotheses.probabilities,
     beliefs.parameters,
     beliefs.recovered_attacks,
     beliefs.output_errors,
@@ -24,8 +25,21 @@ _MAKERS = (
     signals.readings,
     signals.commands,
 )
+# What a method finds besides the state is the point of running it.
+_MOST_TELLING = ("probabilities", "parameters", "unknown_input", "energy", "detectors")
 
 
 def charts_of(timeline: Timeline) -> list[dict[str, Any]]:
     with np.errstate(all="ignore"):
-        return [chart.spec() for maker in _MAKERS for chart in maker(timeline)]
+        charts = [chart for maker in _MAKERS for chart in maker(timeline)]
+    if telling := _most_telling(timeline, charts):
+        charts.insert(1, charts.pop(charts.index(telling)))
+    return [chart.spec() for chart in charts]
+
+
+def _most_telling(timeline: Timeline, charts: list[Chart]) -> Chart | None:
+    """The chart to set beside the states. Where sensors are outvoted, the errors tell most and stay there."""
+    if any(timeline.having("suspicion")):
+        return None
+    kinds = _MOST_TELLING if timeline.result.trace.alpha is None else ("parameters",)
+    return next((chart for kind in kinds for chart in charts if chart.id.partition(":")[0] == kind), None)

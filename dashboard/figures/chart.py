@@ -12,6 +12,7 @@ from dashboard.services.palette import Look
 
 _ROW_GAP = 14
 _FRAME = 46
+_LETTER_WIDTH = 6
 _LEAST_PLOT_HEIGHT = 230
 SCALE = [[0, "var(--heat-0)"], [0.35, "var(--heat-1)"], [0.7, "var(--heat-2)"], [1, "var(--heat-3)"]]
 
@@ -57,17 +58,18 @@ class Chart:
         """Start a row. What is added from now on goes into it."""
         name, bracket, unit = str(title).rpartition(" (")
         text = f"{escaped(name)}<br>({escaped(unit)}" if bracket and height < 120 else escaped(title)
+        # A long title would run into those of the next rows.
+        height = max(height, min(_LETTER_WIDTH * len(name or unit) - 8, 110))
         self._rows.append(
             ({"title": {"text": text, "standoff": 4}, "nticks": 5, "fixedrange": self.timed} | axis, height)
         )
 
-    def named_rows(self, title: str, names: Sequence[str], each: int = 20, least: int = 0) -> None:
-        """A row whose vertical axis lists `names` from the top, with room for at `least` so many."""
+    def named_rows(self, title: str, names: Sequence[str], each: int = 20) -> None:
+        """A row whose vertical axis lists `names` from the top."""
         names = [name if len(name) <= 30 else name[:29] + "…" for name in names]
         self.left_margin = max(self.left_margin, 18 + bool(title) * 16 + int(6.2 * max(map(len, names))))
         ticks = {"tickvals": list(range(len(names))), "ticktext": [escaped(name) for name in names]}
-        rows = max(len(names), least)
-        self.row(title, each * rows, range=[rows - 0.5, -0.5], showgrid=False, **ticks)
+        self.row(title, each * len(names), range=[len(names) - 0.5, -0.5], showgrid=False, **ticks)
 
     def add(self, trace: dict[str, Any], name: str = "") -> None:
         """Traces of the same name share one entry in the legend."""
@@ -137,6 +139,11 @@ class Chart:
         }
 
 
+def row_height(rows: int) -> int:
+    """So that a chart of few rows is as tall as its neighbour of four."""
+    return max(66, (300 + _ROW_GAP) // rows - _ROW_GAP)
+
+
 def fitting_range(reference: Sequence[Array], others: Sequence[Array] = ()) -> list[float]:
     """Holds all of `reference`, and those of `others` that would not flatten it."""
     bounds = [ends for values in reference if (ends := _ends(values))]
@@ -163,7 +170,7 @@ def log_axis(signals: Sequence[Array], decades: float = 12, ticks: int = 7) -> d
     peaks = np.log10([ends[1] for ends in bounds])
     high = float(min(peaks.max(), max(peaks.min(), 0) + 6))
     low = max(float(np.log10(min(ends[0] for ends in bounds))), high - decades)
-    low = min(low, high - 1)
+    low = min(low, high - 1, float(np.floor(high + 0.3)) - 1)  # Two ticks at least.
     return {
         "type": "log",
         "range": [low - 0.2, high + 0.3],

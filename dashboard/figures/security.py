@@ -28,7 +28,7 @@ def visibility_map(assessment: SecurityAssessment) -> dict[str, Any]:
     if sensors <= 20:
         chart.across["dtick"] = 1
     if modes <= _MOST_NAMED_MODES:
-        chart.named_rows("mode", [complex_text(mode.value) for mode in assessment.index.modes.each], least=6)
+        chart.named_rows("mode", [complex_text(mode.value) for mode in assessment.index.modes.each])
     else:
         chart.row("mode, slowest first", 380, range=[modes + 0.5, 0.5], showgrid=False)
     with np.errstate(divide="ignore"):

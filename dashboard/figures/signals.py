@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from core.numerics.arrays import Array
-from dashboard.figures.chart import Chart, fitting_range, log_axis
+from dashboard.figures.chart import Chart, fitting_range, log_axis, row_height
 from dashboard.figures.timeline import Timeline
 from dashboard.services.palette import ATTACK, MUTED, TRUTH, Look
 
@@ -17,20 +17,27 @@ def states(timeline: Timeline) -> Iterator[Chart]:
     truth, estimators = timeline.result.x, list(timeline.having("x"))
     if truth is None and not estimators:
         return
-    chart = timeline.chart("states", "States", "The true state and each estimate. Shaded: under attack.")
+    help = "Each estimate of the state." if truth is None else "The true state and each estimate."
+    chart = timeline.chart("states", "States", help)
+    if chart.shapes:
+        chart.help += " Shaded: under attack."
     page = chart.page("States", timeline.labels.states, _ROWS)
     banded = list(timeline.having("x", "std"))
     if banded and chart.choice("bands", "Bands", ["±2σ bands", "No bands"]):
         banded = []
     for i in page:
-        reference = [] if truth is None else [truth[timeline.part, i]]
+        reference = [] if truth is None else [timeline.for_scale(truth[:, i])]
         estimates = [each["x"][timeline.part, i] for each in estimators]
-        chart.row(timeline.labels.states[i], 66, range=fitting_range(reference, estimates))
+        chart.row(
+            timeline.labels.states[i],
+            row_height(len(page)),
+            range=fitting_range(reference, estimates),
+        )
         for each in banded:
             centre, spread = each["x"][:, i], 2 * each["std"][:, i]
             timeline.band(chart, centre - spread, centre + spread, f"{each.name} ±2σ", each.look)
         if truth is not None:
-            timeline.line(chart, truth[:, i], "true", TRUTH, 4)
+            timeline.line(chart, truth[:, i], "true", TRUTH, 4 if estimators else 1.8)
         for name, values, look in _pinned_estimates(timeline):
             if timeline.pinned and timeline.pinned.labels.states == timeline.labels.states:
                 timeline.pinned.line(chart, values[:, i], name, look, 3, opacity=_PINNED_OPACITY)
@@ -55,13 +62,16 @@ def errors(timeline: Timeline) -> Iterator[Chart]:
         ]
         in_view += [size[pinned.part] for _, size, _ in earlier]
     if chart.choice("scale", "Scale", ["Logarithmic", "Linear"]) == 0:
-        chart.row("‖x̂ − x‖", 300, **log_axis(in_view))
+        axis = log_axis(in_view)
+        chart.row("‖x̂ − x‖", row_height(1), **axis)
+        if any(size[-1] < 10 ** axis["range"][0] for size in in_view):
+            chart.help += " Below the chart it is as good as zero."
     else:
         calmest = min(in_view, key=lambda size: np.nanmax(size, initial=0.0))
         sane = [
             size for size in in_view if np.nanmax(size, initial=0.0) <= 30 * np.nanmax(calmest, initial=0.0)
         ]
-        chart.row("‖x̂ − x‖", 300, range=fitting_range([np.zeros(1), *sane], in_view))
+        chart.row("‖x̂ − x‖", row_height(1), range=fitting_range([np.zeros(1), *sane], in_view))
     for name, size, look in earlier:
         (pinned or timeline).line(chart, size, name, look, 4, opacity=_PINNED_OPACITY)
     for each, size in zip(estimators, sizes, strict=True):
@@ -90,7 +100,7 @@ def readings(timeline: Timeline) -> Iterator[Chart]:
         chart.row(
             timeline.labels.sensors[i],
             54,
-            range=fitting_range([honest[timeline.part], received[timeline.part]]),
+            range=fitting_range([timeline.for_scale(honest), timeline.for_scale(received)]),
         )
         timeline.shade(chart, trace.attacked_sensors[:, i])
         timeline.line(chart, honest, "honest", TRUTH)
@@ -103,7 +113,7 @@ def readings(timeline: Timeline) -> Iterator[Chart]:
 
 def commands(timeline: Timeline) -> Iterator[Chart]:
     trace = timeline.result.trace
-    if not (trace.u.any() or trace.applied.any()):
+    if (trace.u == trace.u[0]).all() and not trace.attacked_actuators.any():
         return
     chart = timeline.chart(
         "inputs", "Inputs", "What was commanded, and what the actuators did.", shaded=False

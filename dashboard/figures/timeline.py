@@ -12,6 +12,8 @@ from dashboard.figures.chart import Chart
 from dashboard.figures.encoding import MOST_COLUMNS, MOST_POINTS, extremes, packed, pooled, spans
 from dashboard.services.palette import Look, series
 
+_MOST_LEAP = 10
+
 
 @dataclass(frozen=True)
 class Shown:
@@ -54,6 +56,14 @@ class Timeline:
         if shaded:
             chart.shapes += [_shading(span, "paper") for span in self._attacks]
         return chart
+
+    def for_scale(self, values: Array) -> Array:
+        """The values in view, less the last leap of a plant that escapes: it would flatten all before it."""
+        values = values[self.part]
+        if self.result.trace.escaped_at is None:
+            return values
+        usual = np.nanmax(np.abs(values[: len(values) // 2 + 1]), initial=0.0)
+        return values[np.abs(values) <= _MOST_LEAP * usual] if usual else values
 
     def shade(self, chart: Chart, attacked: Array) -> None:
         """Shade the current row alone."""

@@ -10,6 +10,8 @@ from dash.development.base_component import Component
 
 from dashboard.services.palette import series
 
+_TYPING_PAUSE_MS = 400
+
 
 def data(**values: Any) -> dict[str, Any]:
     """`data-*` attributes; what is not text becomes JSON."""
@@ -44,9 +46,12 @@ def method_link(kind: str, text: str) -> Component:
     return html.A(text, href=f"methods#method-{kind}", **data(method=kind))
 
 
-def select(identity: str, options: Mapping[str, str], value: Any, **attributes: Any) -> Component:
-    choices = [{"value": key, "label": label} for key, label in options.items()]
-    return dbc.Select(choices, id=identity, value=value, size="sm", **attributes)
+def options(titles: Mapping[str, str]) -> list[dict[str, str]]:
+    return [{"value": key, "label": title} for key, title in titles.items()]
+
+
+def select(identity: str, titles: Mapping[str, str], value: Any, **attributes: Any) -> Component:
+    return dbc.Select(options(titles), id=identity, value=value, size="sm", **attributes)
 
 
 def labelled(
@@ -55,6 +60,17 @@ def labelled(
     return html.Div(
         [html.Label(title, htmlFor=identity), control, *more], className=f"field {look}", **attributes
     )
+
+
+def text_field(
+    title: str, identity: str, value: str = "", *, automatic: str = "", at_once: bool = False, **field: Any
+) -> Component:
+    """For a Dash callback, which hears of it after a pause in the typing, or `at_once`."""
+    pause = False if at_once else _TYPING_PAUSE_MS
+    control = dbc.Input(
+        id=identity, value=value, placeholder=automatic, size="sm", debounce=pause, autoComplete="off"
+    )
+    return labelled(title, identity, control, **field)
 
 
 def menu(label: str, symbol: str, items: list[Component], identity: str) -> Component:

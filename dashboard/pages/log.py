@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import dash_bootstrap_components as dbc
 import numpy as np
 from dash import ALL, Dash, Input, Output, State, dcc, html, no_update
 from dash.development.base_component import Component
@@ -15,9 +14,10 @@ from core.declare.values import to_number, to_whole
 from core.errors import ScenarioError, counted, inside
 from core.files.tables import Hints, Table
 from dashboard.figures.fit import fit_chart
-from dashboard.forms.controls import labelled, select
+from dashboard.forms.controls import labelled, select, text_field
 from dashboard.panels.cards import card, chart_host, connect_chart_host, problem, sheet
-from dashboard.panels.log import columns_card, empty_state, fit_report, progress_banner, reading_hints, way_on
+from dashboard.panels.log import columns_card, empty_state, fit_report, reading_hints, way_on
+from dashboard.panels.waiting import STOP_POLLING, pending_banner, poll, poll_again
 from dashboard.services.drafts import Draft, Visit
 from dashboard.services.jobs import Pending
 from dashboard.services.logs import Upload, as_recorded, checked_hints, shown_log
@@ -25,7 +25,6 @@ from dashboard.services.workbench import Workbench
 
 PATH = "log"
 TITLE = "Log"
-_POLL_MS = 500
 _USE = ("Use this model", "check-lg", "log-use")
 _KEEP = ("Keep my plant", "gear-wide-connected", "log-keep")
 
@@ -34,7 +33,7 @@ def layout() -> Component:
     orders = {str(order): str(order) for order in range(1, MOST_ORDER + 1)}
     controls = [
         labelled("Order (states)", "log-order", select("log-order", orders, "3")),
-        labelled("Sample time dt (s)", "log-dt", dbc.Input(id="log-dt", value="", size="sm", debounce=500)),
+        text_field("Sample time dt (s)", "log-dt"),
     ]
     model = card(
         "Fit a model to this log",
@@ -53,8 +52,7 @@ def layout() -> Component:
             className="log-layout",
         ),
         dcc.Store(id="log-shown"),
-        # Each answer allows one more tick, so that a slow answer is never overtaken by the next.
-        dcc.Interval(id="log-poll", interval=_POLL_MS, max_intervals=0),
+        poll("log-poll"),
     )
 
 
@@ -132,7 +130,7 @@ def register(app: Dash, workbench: Workbench) -> None:
         shown: Any, roles: list[str], typed: Any, order: Any, ticks: Any, told: Any
     ) -> tuple[Any, ...]:
         if not shown:
-            return [], [], [], "", 0
+            return [], [], [], "", STOP_POLLING
         keep, hint = way_on(*_KEEP, None, "Needs the columns and dt."), ""
         try:
             visit, log = Visit.read(told), Upload.model_validate(shown)
@@ -150,9 +148,15 @@ def register(app: Dash, workbench: Workbench) -> None:
             rows = _samples(table, recording, dt)
             fitted = workbench.logs.fitted(visit.tab, log, recording, dt, to_whole(order), rows)
         except ScenarioError as error:
-            return problem(error), [way_on(*_USE, None, "There is no model yet."), keep], [], hint, 0
+            return (
+                problem(error),
+                [way_on(*_USE, None, "There is no model yet."), keep],
+                [],
+                hint,
+                STOP_POLLING,
+            )
         if isinstance(fitted, Pending):
             use = way_on(*_USE, None, "The fit is running.")
-            return progress_banner(fitted), [use, keep], [], hint, (ticks or 0) + 1
+            return pending_banner("Fitting", fitted), [use, keep], [], hint, poll_again(ticks)
         use = way_on(*_USE, fitted.scenario(), "Replaces the plant and its noise, and filters the log.")
-        return fit_report(fitted), [use, keep], [fit_chart(fitted)], hint, 0
+        return fit_report(fitted), [use, keep], [fit_chart(fitted)], hint, STOP_POLLING

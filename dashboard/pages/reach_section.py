@@ -3,22 +3,22 @@
 import json
 from typing import Any
 
-import dash_bootstrap_components as dbc
-from dash import Dash, Input, Output, State, dcc, html, no_update
+from dash import Dash, Input, Output, State, html, no_update
 from dash.development.base_component import Component
 
-from core.analysis.reach.reach import Reach, Unbounded, View, reach
+from core.analysis.reach.reach import Reach, Unbounded, reach
 from core.analysis.reach.threat import Threat
 from core.errors import ScenarioError
 from core.running.memo import Memo
 from dashboard.figures.reach import reach_chart
-from dashboard.forms.controls import aria, labelled, select
-from dashboard.panels.cards import card, chart_host, connect_chart_host, plain_table, problem
+from dashboard.forms.controls import labelled, options, select, text_field
+from dashboard.panels.cards import chart_host, connect_chart_host, problem
+from dashboard.panels.security import reach_report
+from dashboard.panels.waiting import STOP_POLLING, pending_banner, poll, poll_again
 from dashboard.services.drafts import Visit
 from dashboard.services.jobs import Pending
 from dashboard.services.workbench import Workbench
 
-_POLL_MS = 400
 _TARGETS = {"sensors": "Stealthy, on all sensors", "actuators": "Bounded, on actuators"}
 _FIELDS = {
     "false_alarm_rate": ("False-alarm rate", "0.01", ("sensors",)),
@@ -32,13 +32,7 @@ _MODEL_KEYS = ("plant", "dt", "noise", "controller")
 
 def layout() -> Component:
     fields = [
-        labelled(
-            title,
-            f"reach-{name}",
-            dbc.Input(value=value, id=f"reach-{name}", size="sm", debounce=500),
-            id=f"reach-{name}-field",
-            hidden="sensors" not in targets,
-        )
+        text_field(title, f"reach-{name}", value, id=f"reach-{name}-field", hidden="sensors" not in targets)
         for name, (title, value, targets) in _FIELDS.items()
     ]
     axes = [
@@ -57,35 +51,10 @@ def layout() -> Component:
             html.Div([target, *fields, *axes], className="controls"),
             html.Div(id="reach-status", role="status"),
             html.Div([chart_host("reach-charts"), html.Div(id="reach-report")], className="panels"),
-            # Each answer allows one more tick, so that a slow answer is never overtaken by the next.
-            dcc.Interval(id="reach-poll", interval=_POLL_MS, max_intervals=0),
+            poll("reach-poll"),
         ],
         style={"display": "contents"},
     )
-
-
-def _report(found: Reach, view: View) -> Component:
-    ellipsoid, rounding = found.ellipsoid, 1e-9 * found.exact.max()
-    rows = [
-        (str(label), f"{outer:.4g}", f"{exact:.4g}", f"{outer / exact:.2f}" if exact > rounding else "–")
-        for label, outer, exact in zip(found.labels, ellipsoid.half_widths, found.exact, strict=True)
-    ]
-    certificate = (
-        f"The certificate passed its recheck with a margin of {ellipsoid.margin:.2g}, at a contraction of "
-        f"{ellipsoid.contraction:.6g}. The runs drawn get {view.highest_level:.1%} of the way to the surface."
-    )
-    return card(
-        f"Largest reach of the {found.attack.subject}",
-        "Either way from zero, starting at rest.",
-        plain_table(("State", "Ellipsoid", "Exact", "Ratio"), rows, "Largest reach of each state"),
-        html.P(certificate, className="mt-2 mb-0"),
-        *(html.P(note, className="note mt-2") for note in found.notes),
-    )
-
-
-def _busy(pending: Pending) -> Component:
-    bar = html.Progress(value=str(pending.share or 0), max="1", **aria(label="Progress of the search"))
-    return html.Div([f"Finding the ellipsoid… {pending.seconds:.0f} s", bar], className="banner busy")
 
 
 def register(app: Dash, workbench: Workbench) -> None:
@@ -121,9 +90,9 @@ def register(app: Dash, workbench: Workbench) -> None:
             labels = workbench.scenario(Visit.read(told).draft).nominal_model().labels.states
         except ScenarioError:
             return (no_update,) * 4
-        options = [{"value": str(state), "label": label.name} for state, label in enumerate(labels)]
+        states = options({str(state): label.name for state, label in enumerate(labels)})
         across, up = _pair(chosen, len(labels))
-        return options, str(across), options, str(up)
+        return states, str(across), states, str(up)
 
     @app.callback(
         Output("reach-status", "children"),
@@ -147,14 +116,15 @@ def register(app: Dash, workbench: Workbench) -> None:
             error.problems = [
                 each._replace(field=_FIELDS.get(each.field, [each.field])[0]) for each in error.problems
             ]
-            return problem(error), [], None, 0
+            return problem(error), [], None, STOP_POLLING
         if isinstance(found, Pending):
-            return _busy(found), [], None, (ticks or 0) + 1
+            return pending_banner("Finding the ellipsoid", found), [], None, poll_again(ticks)
         if isinstance(found, Unbounded):
-            return html.P([html.Strong("Unbounded. "), found.reason], className="banner bad"), [], None, 0
+            reason = html.P([html.Strong("Unbounded. "), found.reason], className="banner bad")
+            return reason, [], None, STOP_POLLING
         pair = _pair((across, up), len(found.labels))
         view = found.view(pair)
-        return None, [reach_chart(found, view, pair)], _report(found, view), 0
+        return None, [reach_chart(found, view, pair)], reach_report(found, view), STOP_POLLING
 
 
 def _pair(chosen: tuple[Any, ...], states: int) -> tuple[int, int]:

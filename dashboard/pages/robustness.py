@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import dash_bootstrap_components as dbc
 from dash import Dash, Input, Output, State, ctx, dcc, html, no_update
 from dash.development.base_component import Component
 
@@ -12,7 +11,7 @@ from core.analysis.robustness_export import tables_as_csv, tables_as_latex
 from core.declare.values import to_whole
 from core.errors import ScenarioError, byte_size, inside
 from dashboard.figures.robustness import memory_maps, score_maps
-from dashboard.forms.controls import button, labelled
+from dashboard.forms.controls import button, text_field
 from dashboard.panels.cards import card, chart_host, connect_chart_host, plain_table, problem, sheet
 from dashboard.panels.score_tables import MOST_CELLS, observer_tables, score_tables
 from dashboard.services.drafts import Visit
@@ -29,20 +28,12 @@ _FIELDS = {
 
 
 def layout() -> Component:
-    fields = [
-        labelled(
-            title,
-            f"robustness-{name}",
-            dbc.Input(value=value, id=f"robustness-{name}", size="sm", debounce=350),
-        )
-        for name, (title, value) in _FIELDS.items()
-    ]
+    fields = [text_field(title, f"robustness-{name}", value) for name, (title, value) in _FIELDS.items()]
     exports = [button(label, "download", id=f"robustness-{label.lower()}") for label in ("CSV", "LaTeX")]
     return sheet(
         "Robustness of grouped sensors",
-        "With hardening springs, groups of one sensor per mass vote. "
-        "Each entry is the exact share of all attacks "
-        "of that size that spoil fewer than half of the groups. Click one to watch such an attack.",
+        "With hardening springs, groups of one sensor per mass vote. Each entry is the exact share of all "
+        "attacks of that size that spoil fewer than half of the groups. Click one to watch such an attack.",
         html.Div([*fields, *exports, dcc.Download(id="robustness-download")], className="controls"),
         html.Div(id="robustness-problem"),
         html.Div(id="robustness-tables", className="panels"),

@@ -10,9 +10,10 @@ from core.errors import ScenarioError, counted
 from core.running.memo import Memo
 from core.scenario.scenario import Scenario
 from dashboard.figures.security import visibility_map, zero_maps
+from dashboard.forms.controls import text_field
 from dashboard.pages import reach_section
 from dashboard.panels.cards import chart_host, connect_chart_host, problem, sheet
-from dashboard.panels.security import ATTACK_CARDS, attack_card, headline, offer, sensor_field
+from dashboard.panels.security import ATTACK_CARDS, attack_card, headline, offer
 from dashboard.services.attack_demos import DEMOS, Setting
 from dashboard.services.drafts import Visit
 from dashboard.services.runs import digest
@@ -24,7 +25,9 @@ _WITH_FIELD = [kind for kind, card in ATTACK_CARDS.items() if card.automatic]
 
 
 def layout() -> Component:
-    trusted = sensor_field("Trusted sensors", "security-trusted", "none; or such as 1, 3-5")
+    trusted = text_field(
+        "Trusted sensors", "security-trusted", automatic="none; or such as 1, 3-5", look="wide"
+    )
     return sheet(
         "Security of the plant",
         "What the sensors of the plant in Explore allow, whichever estimator is used, and noise aside. "

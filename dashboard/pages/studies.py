@@ -10,10 +10,11 @@ from core.errors import ScenarioError
 from core.studies.rows import table_csv
 from dashboard.figures.studies import StudyCharts
 from dashboard.figures.study_measures import figure_titles
-from dashboard.forms.controls import button
-from dashboard.pages.study_form import FORM, VISIT, form, menu, options, order_of, register_form
+from dashboard.forms.controls import button, options
+from dashboard.pages.study_form import FORM, VISIT, form, menu, order_of, register_form
 from dashboard.panels.cards import card, chart_host, connect_chart_host, problem, sheet
 from dashboard.panels.studies import progress, tables
+from dashboard.panels.waiting import STOP_POLLING, poll, poll_again
 from dashboard.services.drafts import Visit
 from dashboard.services.studies import MOST_POINTS, MOST_RUNS
 from dashboard.services.workbench import Workbench
@@ -41,7 +42,7 @@ class _Started(BaseModel):
 
 def layout() -> Component:
     status = [
-        html.Div(id="study-progress", style={"flex": "1 1 20rem", "alignSelf": "center"}),
+        html.Div(id="study-progress"),
         html.Div(button("Cancel", "stop-fill", id="study-cancel"), id="study-can-cancel", hidden=True),
         html.Div(button("Resume", "play-fill", id="study-resume"), id="study-can-resume", hidden=True),
         menu("Figure", "figure", {}, look=""),
@@ -68,7 +69,7 @@ def layout() -> Component:
         html.Div(id="study-refusal"),
         html.Div(html.Div(results, className="study-results"), id="study-results", hidden=True),
         dcc.Store(id="study-started", storage_type="session"),
-        dcc.Interval(id="study-poll", interval=_POLL_MS, max_intervals=0),
+        poll("study-poll", _POLL_MS),
         dcc.Download(id="study-download"),
     )
 
@@ -135,7 +136,7 @@ def register(app: Dash, workbench: Workbench) -> None:
             plan = workbench.studies.started(started.ticket)
             headway = workbench.sweeps.headway(started.owner, plan.study)
         except ScenarioError as error:
-            return False, problem(error), True, True, 0, [], [], *[no_update] * (2 * len(_MENUS))
+            return False, problem(error), True, True, STOP_POLLING, [], [], *[no_update] * (2 * len(_MENUS))
         rows = [row for _, task in sorted(headway.finished.items()) for row in task]
         menus = (
             figure_titles(rows, plan),
@@ -155,7 +156,7 @@ def register(app: Dash, workbench: Workbench) -> None:
             progress(plan, headway),
             not is_running,
             is_running or not is_unfinished,
-            (ticks or 0) + 1 if is_running else 0,
+            poll_again(ticks) if is_running else STOP_POLLING,
             charts,
             tables(rows),
             *map(options, menus),

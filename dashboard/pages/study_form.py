@@ -2,16 +2,15 @@
 
 from typing import Any
 
-import dash_bootstrap_components as dbc
 from dash import Dash, Input, Output, State, ctx, dcc, html, no_update
 from dash.development.base_component import Component
 
 from core.errors import ScenarioError, counted
 from core.studies.reading import load_study, shipped_studies
-from dashboard.forms.controls import button, labelled, select
+from dashboard.forms.controls import button, labelled, options, select, text_field
 from dashboard.panels.cards import problem
-from dashboard.panels.studies import time_text
 from dashboard.services.drafts import Visit
+from dashboard.services.numbers import time_text
 from dashboard.services.studies import Order
 from dashboard.services.varying import variables
 from dashboard.services.workbench import Workbench
@@ -25,10 +24,6 @@ FORM = [(VISIT, "data"), *((f"study-{name}", "value") for name in _FIELDS)]
 """The arguments of `order_of`."""
 
 
-def options(titles: dict[str, str]) -> list[dict[str, str]]:
-    return [{"value": key, "label": title} for key, title in titles.items()]
-
-
 def menu(title: str, name: str, titles: dict[str, str], look: str = "wide") -> Component:
     return labelled(
         title, f"study-{name}", select(f"study-{name}", titles, next(iter(titles), None)), look=look
@@ -36,8 +31,7 @@ def menu(title: str, name: str, titles: dict[str, str], look: str = "wide") -> C
 
 
 def _text(title: str, name: str, value: str = "", look: str = "") -> Component:
-    control = dbc.Input(value=value, id=f"study-{name}", size="sm", autoComplete="off")
-    return labelled(title, f"study-{name}", control, look=look)
+    return text_field(title, f"study-{name}", value, at_once=True, look=look)
 
 
 def form() -> list[Component]:

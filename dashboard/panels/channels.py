@@ -10,6 +10,7 @@ from core.numerics.arrays import Array
 from core.running.result import Result
 from dashboard.figures.encoding import spans
 from dashboard.forms.controls import aria, data
+from dashboard.services.numbers import rounded
 
 
 def channel_buttons(
@@ -17,9 +18,14 @@ def channel_buttons(
 ) -> Component:
     trace = result.trace
     attacked = trace.attacked_sensors if target == "sensors" else trace.attacked_actuators
-    buttons = [_button(result, target, index, attacked[:, index], named) for index in indices[:most]]
-    if rest := list(indices[most:]):
-        hit = int(attacked.max(axis=0)[rest].sum())
+    is_hit = attacked.max(axis=0)
+    shown = list(indices[:most])
+    if not is_hit[shown].any():  # An attack among many channels must not be out of sight.
+        hidden = [index for index in indices[most:] if is_hit[index]][: most // 3]
+        shown = shown[: most - len(hidden)] + hidden
+    buttons = [_button(result, target, index, attacked[:, index], named) for index in shown]
+    if rest := sorted(set(indices) - set(shown)):
+        hit = int(is_hit[rest].sum())
         buttons.append(
             html.Span(f"+{len(rest):,}" + (f" ({hit:,} attacked)" if hit else ""), className="more")
         )
@@ -35,7 +41,7 @@ def _button(result: Result, target: str, index: int, attacked: Array, named: boo
         "target": target,
         "channel": index + 1,
         "size": _telling_size(signal),
-        "start": float(f"{start:.2g}"),
+        "start": rounded(start, 2),
     }
     suspected = np.zeros(len(result.t), bool)
     for method in result.estimators.values():
@@ -60,4 +66,4 @@ def _telling_size(signal: Array) -> float:
     """A round number about as large as the signal's swing."""
     known = signal[np.abs(signal) < 1e12]
     swing = float(np.ptp(known) or np.abs(known).max()) if known.size else 0.0
-    return float(f"{swing:.1g}") or 1.0
+    return rounded(swing, 1) or 1.0

@@ -10,6 +10,7 @@ from dash.development.base_component import Component
 from core.estimators.report import Condition, Report
 from core.numerics.arrays import Array
 from dashboard.forms.controls import aria, button, data, icon
+from dashboard.services.numbers import figure
 
 _MOST_ROWS, _MOST_COLUMNS, _MOST_MATRICES = 12, 10, 16
 
@@ -20,7 +21,7 @@ def design_panel(name: str, report: Report) -> list[Component]:
     if report.conditions:
         parts += [html.H3("Conditions"), html.Ul([_condition(each) for each in report.conditions])]
     if certificate := report.certificate:
-        checked = f" Rechecked in NumPy, with margin {certificate.margin:.2g}."
+        checked = f" Rechecked in NumPy, with margin {figure(certificate.margin)}."
         proof = html.Details([html.Summary("Its matrices"), _matrices(certificate.matrices)])
         parts += [
             html.H3("Certificate"),

@@ -12,10 +12,10 @@ from core.declare.fields import settings_of
 from core.errors import counted
 from core.files.tables import Hints
 from core.scenario.recording import Recording
-from dashboard.forms.controls import aria, button, data, labelled, select
+from dashboard.forms.controls import button, data, labelled, select
 from dashboard.panels.cards import card, plain_table
-from dashboard.services.jobs import Pending
 from dashboard.services.logs import Opened
+from dashboard.services.numbers import figure
 
 _PREVIEW_ROWS = 4
 _ROLES = [{"value": role, "label": role.capitalize()} for role in ("time", "input", "sensor", "unused")]
@@ -80,14 +80,9 @@ def _short(cell: object) -> str:
         return text[:24]
 
 
-def progress_banner(pending: Pending) -> Component:
-    bar = html.Progress(value=str(pending.share or 0), max="1", **aria(label="Progress of the fit"))
-    return html.Div([f"Fitting… {pending.seconds:.0f} s", bar], className="banner busy")
-
-
 def fit_report(fitted: FittedLog) -> list[Component]:
     def amount(value: float | None, unit: str) -> str:
-        return "–" if value is None else f"{value:.3g} {unit}".strip()
+        return "–" if value is None else f"{figure(value)} {unit}".strip()
 
     rows = [
         [row["name"], *(amount(row[key], row["unit"]) for key in ("rms_fitted", "rms_held_out", "noise_std"))]

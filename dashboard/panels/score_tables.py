@@ -9,6 +9,7 @@ from core.analysis.robustness import GROUPINGS, RobustnessTables
 from core.analysis.robustness_export import TITLES
 from dashboard.forms.controls import aria, data
 from dashboard.panels.cards import card
+from dashboard.services.numbers import figure
 
 MOST_CELLS = 450
 
@@ -45,7 +46,7 @@ def observer_tables(tables: RobustnessTables) -> list[Component]:
 
 def _count(count: int | str | None) -> str:
     if isinstance(count, int):
-        return f"{count:,}" if count < 1e7 else f"{count:.1e}".replace("e+0", "e").replace("e+", "e")
+        return f"{count:,}" if count < 1e7 else figure(count)
     return count or ""
 
 

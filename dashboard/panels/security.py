@@ -2,15 +2,16 @@
 
 from typing import NamedTuple
 
-import dash_bootstrap_components as dbc
 from dash import html
 from dash.development.base_component import Component
 
+from core.analysis.reach.reach import Reach, View
 from core.analysis.security.assessment import SecurityAssessment, sensors_text, span_text
 from core.errors import ScenarioError, listed
-from dashboard.forms.controls import button, data, labelled
-from dashboard.panels.cards import card
+from dashboard.forms.controls import button, data, text_field
+from dashboard.panels.cards import card, plain_table
 from dashboard.services.attack_demos import Demo
+from dashboard.services.numbers import figure
 
 
 class AttackCard(NamedTuple):
@@ -38,11 +39,6 @@ ATTACK_CARDS = {
 }
 
 
-def sensor_field(title: str, identity: str, automatic: str) -> Component:
-    control = dbc.Input(id=identity, value="", placeholder=automatic, size="sm", debounce=350)
-    return labelled(title, identity, control, look="wide")
-
-
 def headline(assessment: SecurityAssessment) -> list[Component]:
     index = assessment.index
     detectable, correctable = map(span_text, index.proven, index.at_most)
@@ -64,23 +60,24 @@ def headline(assessment: SecurityAssessment) -> list[Component]:
         if not index.at_most.correctable:
             outvoted = "One well-chosen false sensor leaves the true state in doubt."
     return [
-        _figure("detectable", "Can detect", detectable, "attacked", noticed),
-        _figure("correctable", "Can correct", correctable, "attacked", outvoted),
-        _figure("weakest", "Weakest set", members, named, assessment.weakness),
+        _headline_card("detectable", "Can detect", detectable, "attacked", noticed),
+        _headline_card("correctable", "Can correct", correctable, "attacked", outvoted),
+        _headline_card("weakest", "Weakest set", members, named, assessment.weakness),
         card("Best added sensor", "", html.P(assessment.advice, id="security-advice")),
     ]
 
 
-def _figure(name: str, title: str, value: str, unit: str, meaning: str) -> Component:
+def _headline_card(name: str, title: str, value: str, unit: str, meaning: str) -> Component:
     if unit == "attacked":
         unit += " sensor" if value == "1" else " sensors"
-    figure = html.P([html.Strong(value, id=f"security-{name}"), html.Span(unit)], className="headline")
-    return card(title, "", figure, html.P(meaning, className="about"))
+    large = html.P([html.Strong(value, id=f"security-{name}"), html.Span(unit)], className="headline")
+    return card(title, "", large, html.P(meaning, className="about"))
 
 
 def attack_card(kind: str) -> Component:
     title, idea, automatic = ATTACK_CARDS[kind]
-    field = [sensor_field("Attacked sensors", f"security-{kind}-sensors", automatic)] if automatic else []
+    sensors = text_field("Attacked sensors", f"security-{kind}-sensors", automatic=automatic, look="wide")
+    field = [sensors] if automatic else []
     return card(title, idea, *field, html.Div(id=f"security-{kind}", className="offer"), look="attack-card")
 
 
@@ -101,3 +98,22 @@ def offer(kind: str, demo: Demo | ScenarioError) -> list[Component]:
         html.P(demo.expectation),
         html.Div(buttons + [example] * (not demo.is_telling), className="controls"),
     ]
+
+
+def reach_report(found: Reach, view: View) -> Component:
+    ellipsoid, rounding = found.ellipsoid, 1e-9 * found.exact.max()
+    rows = [
+        (str(label), f"{outer:.4g}", f"{exact:.4g}", f"{outer / exact:.2f}" if exact > rounding else "–")
+        for label, outer, exact in zip(found.labels, ellipsoid.half_widths, found.exact, strict=True)
+    ]
+    certificate = (
+        f"The certificate passed its recheck with margin {figure(ellipsoid.margin)}, at a contraction of "
+        f"{ellipsoid.contraction:.6g}. The runs drawn get {view.highest_level:.1%} of the way to the surface."
+    )
+    return card(
+        f"Largest reach of the {found.attack.subject}",
+        "Either way from zero, starting at rest.",
+        plain_table(("State", "Ellipsoid", "Exact", "Ratio"), rows, "Largest reach of each state"),
+        html.P(certificate, className="mt-2 mb-0"),
+        *(html.P(note, className="note mt-2") for note in found.notes),
+    )

@@ -9,18 +9,14 @@ from dash.development.base_component import Component
 from core.errors import counted
 from core.studies.statistics import Row, ranking
 from dashboard.figures.study_measures import band_text
-from dashboard.forms.controls import aria, data
+from dashboard.forms.controls import data
 from dashboard.panels.cards import card, plain_table
+from dashboard.panels.waiting import progress_banner
+from dashboard.services.numbers import time_text
 from dashboard.services.studies import Plan
 from dashboard.services.sweeping import Headway
 
 _MOST_MESSAGES = 6
-
-
-def time_text(seconds: float) -> str:
-    if seconds < 100:
-        return f"{max(seconds, 1):.0f} s"
-    return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:.1f} h"
 
 
 def progress(plan: Plan, headway: Headway) -> Component:
@@ -36,9 +32,8 @@ def progress(plan: Plan, headway: Headway) -> Component:
         state, remark = "running", "Starting…" if left is None else f"About {time_text(left)} left."
     else:
         state, remark = "stopped", f"Stopped; what is finished is kept. {headway.trouble}"
-    bar = html.Progress(value=str(done), max=str(size), **aria(label="Progress of the study"))
-    look = "banner busy" if headway.is_running else "banner"
-    return html.Div([f"{name}{done:,} of {size:,} runs. {remark}", bar], className=look, **data(state=state))
+    text = f"{name}{done:,} of {size:,} runs. {remark}"
+    return progress_banner(text, done / size, busy=headway.is_running, **data(state=state))
 
 
 def tables(rows: Sequence[Row]) -> list[Component]:

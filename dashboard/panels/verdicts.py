@@ -2,12 +2,14 @@
 
 from typing import Any
 
+import numpy as np
 from dash import html
 from dash.development.base_component import Component
 
 from core.declare.channels import channel_text
 from core.running.result import DetectorResult, EstimatorResult, MethodResult, Result
 from dashboard.forms.controls import aria, data, icon, swatch
+from dashboard.services.numbers import figure
 
 _MARKS = {
     "tracks": ("good", "check-circle-fill"),
@@ -28,29 +30,25 @@ _GUARANTEES = {
 }
 # Chance alone gives a hit now and then, so a detection is alarms well above the usual rate.
 _CHANCE_FACTOR = 3.0
-
-
-def figure(value: float | None) -> str:
-    if value is None:
-        return "–"
-    text = f"{value:.3g}" if 1e-3 <= abs(value) < 1e3 or value == 0 else f"{value:.1e}"
-    return text.replace("e-0", "e-").replace("e+0", "e").replace("e+", "e")
+_ROUNDING = 1e-12
 
 
 def verdicts(result: Result, in_design_panel: str = "", pinned: Result | None = None) -> list[Component]:
     cards: list[Component] = []
+    scale = 0.0 if result.x is None else float(np.nanmax(np.abs(result.x), initial=0.0))
     for position, (name, method) in enumerate(result.methods.items()):
         if isinstance(method, EstimatorResult):
             verdict, body = (
                 method.verdict,
-                _estimator(method, pinned.estimators.get(name) if pinned else None),
+                _estimator(method, pinned.estimators.get(name) if pinned else None, scale),
             )
         elif isinstance(method, DetectorResult):
             verdict, body = (
                 _detector_verdict(method),
                 _detector(method, pinned.detectors.get(name) if pinned else None),
             )
-        if method.leader:
+        # Beside the culprit that a detector names, "no attack leads" would read as a denial.
+        if method.leader and not (isinstance(method, DetectorResult) and method.metrics):
             leader, probability = method.leader
             body.insert(
                 1,
@@ -86,11 +84,15 @@ def _facts(facts: dict[str, tuple[str, str]]) -> Component:
     )
 
 
+def _unless_rounding(value: float, scale: float = 1.0) -> str:
+    return "≈ 0" if abs(value) < _ROUNDING * scale else figure(value)
+
+
 def _own_metrics(method: MethodResult) -> dict[str, tuple[str, str]]:
-    return {label: (figure(value), meaning) for value, label, meaning in method.metrics.values()}
+    return {label: (_unless_rounding(value), meaning) for value, label, meaning in method.metrics.values()}
 
 
-def _estimator(method: EstimatorResult, pinned: EstimatorResult | None) -> list[Any]:
+def _estimator(method: EstimatorResult, pinned: EstimatorResult | None, scale: float) -> list[Any]:
     if method.status == "inapplicable":
         return []
     measures = {
@@ -101,7 +103,9 @@ def _estimator(method: EstimatorResult, pinned: EstimatorResult | None) -> list[
         "moved by attack": (method.attack_shift, "RMS distance to its own estimate on the untouched log."),
     }
     facts = {
-        label: (figure(value), meaning) for label, (value, meaning) in measures.items() if value is not None
+        label: (_unless_rounding(value, scale), meaning)
+        for label, (value, meaning) in measures.items()
+        if value is not None
     }
     facts |= _own_metrics(method)
     if "suspicion" in method.evidence:
@@ -132,5 +136,5 @@ def _detector(method: DetectorResult, pinned: DetectorResult | None) -> list[Any
     if method.false_alarm_rate is not None:
         facts["false alarms"] = (f"{method.false_alarm_rate:.1%}", "Of the samples without an attack.")
     if method.miss_rate is not None:
-        facts["missed"] = (f"{method.miss_rate:.0%}", "Attacked samples with no alarm.")
+        facts["samples missed"] = (f"{method.miss_rate:.0%}", "Attacked samples with no alarm.")
     return [_facts(facts | _own_metrics(method))]

@@ -16,8 +16,9 @@ from dashboard.figures.catalogue import charts_of
 from dashboard.figures.timeline import Timeline
 from dashboard.pages.explore_exchange import heading
 from dashboard.panels.cards import plain_table
-from dashboard.panels.verdicts import figure, verdicts
+from dashboard.panels.verdicts import verdicts
 from dashboard.report.markup import markup
+from dashboard.services.numbers import figure
 
 _STYLES = ("1-theme.css", "2-frame.css", "sheets.css", "explore.css", "charts.css")
 _SCRIPTS = ("base.js", "workbench/figures.js", "workbench/charts.js")

@@ -18,7 +18,8 @@ from core.running.runner import run
 from core.scenario.presets import preset_paths
 from core.scenario.reading import Document, Fetch, parse, validate
 from core.scenario.scenario import Scenario
-from dashboard.services.drafts import method_name, tables
+from dashboard.services.drafts import method_name, tables, timing
+from dashboard.services.numbers import rounded
 from dashboard.services.runs import is_small, patience
 
 _SOURCES = ("inputs", "disturbances", "attacks")
@@ -47,7 +48,7 @@ def adopt_plant(document: Document, plant: Document, fetch: Fetch, dt: float | N
 
 
 def _alone(document: Document, fetch: Fetch) -> Scenario:
-    dt = _number(document, "dt")
+    dt = timing(document, "dt")
     return validate({"plant": document.get("plant"), "dt": dt, "duration": dt}, fetch)
 
 
@@ -63,23 +64,16 @@ def _drop_preset_story(document: Document) -> None:
             del document[key]
 
 
-def _number(document: Document, key: str) -> float:
-    with suppress(ScenarioError):
-        if (value := to_number(document.get(key))) > 0:
-            return value
-    return float(Scenario.model_fields[key].default)
-
-
 def suit_timing(document: Document, dt: float, duration: float) -> None:
     """A recording keeps its own."""
     if not document.get("recording"):
-        _stretch_story(document, duration / _number(document, "duration"))
+        _stretch_story(document, duration / timing(document, "duration"))
         document["dt"] = dt
 
 
 def _resample(document: Document, dt: float) -> list[str]:
     """If the duration would hold too few samples or too many, the story is stretched with the samples."""
-    stretch, duration = dt / _number(document, "dt"), _number(document, "duration")
+    stretch, duration = dt / timing(document, "dt"), timing(document, "duration")
     document["dt"] = dt
     if 50 <= duration / dt <= 50_000 or stretch == 1:
         return []
@@ -88,11 +82,11 @@ def _resample(document: Document, dt: float) -> list[str]:
 
 def _stretch_story(document: Document, stretch: float) -> list[str]:
     """Multiply the duration and the times of attacks, inputs and disturbances."""
-    document["duration"] = _number(document, "duration")
+    document["duration"] = timing(document, "duration")
     for table in (document, *tables(document, *_SOURCES)):
         for key in table.keys() & {"duration", "start", "stop", "lag", "recorded_from"}:
             with suppress(ScenarioError):
-                table[key] = float(f"{to_number(table[key]) * stretch:.12g}")
+                table[key] = rounded(to_number(table[key]) * stretch, 12)
     return [f"the run now lasts {document['duration']:g} s"]
 
 
@@ -157,14 +151,14 @@ def _typical(variance: Any) -> float:
         rows = np.array(to_rows(variance))
     except ScenarioError:
         return 0.0
-    return float(f"{np.mean(np.diag(rows) if min(rows.shape) > 1 else rows):.3g}")
+    return rounded(np.mean(np.diag(rows) if min(rows.shape) > 1 else rows), 3)
 
 
 def _set_in_motion(document: Document, alone: Scenario, model: Model) -> list[str]:
     if document.get("inputs") or document.get("recording") or alone.plant.initial_state(model).any():
         return []
     if model.inputs:
-        omega = float(f"{6 * np.pi / _number(document, 'duration'):.1g}")
+        omega = rounded(6 * np.pi / timing(document, "duration"), 1)
         document["inputs"] = [{"channels": [1], "signal": {"kind": "sine", "omega": omega}}]
         return ["added a sine input, so that it moves"]
     document["plant"]["x0"] = np.linspace(1, 0.1, model.states).round(2).tolist()
@@ -192,7 +186,7 @@ def _fit_methods(document: Document, fetch: Fetch, *, is_resized: bool) -> list[
 def _working(document: Document, fetch: Fetch) -> set[str] | None:
     """The methods that get through a few samples; None if it would take long to find out."""
     brief = {key: value for key, value in document.items() if key != "recording"}
-    scenario = validate(brief | {"duration": 3 * _number(document, "dt")}, fetch)
+    scenario = validate(brief | {"duration": 3 * timing(document, "dt")}, fetch)
     model = scenario.nominal_model()
     if not is_small(model):
         return None

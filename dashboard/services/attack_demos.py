@@ -16,6 +16,7 @@ from core.numerics.arrays import Array, signed
 from core.numerics.zeros import invariant_zeros
 from core.scenario.scenario import Scenario
 from dashboard.services.drafts import Draft, method_name, tables
+from dashboard.services.numbers import rounded
 
 _FALSE_ALARM_RATE = 0.01
 _MOST_STEALTHY_SENSORS = 500
@@ -49,7 +50,7 @@ def mimic(setting: Setting) -> Demo:
     sensors = _sensors(setting, weakest[: len(weakest) // 2 + 1])
     scenario, model, motion = setting.scenario, setting.assessment.model, signed(index.weakest_motion())
     size = np.linalg.norm(scenario.plant.initial_state(model)) or 1.0
-    signal: dict[str, Any] = {"kind": "mimic", "size": float(f"{size:.2g}")}
+    signal: dict[str, Any] = {"kind": "mimic", "size": rounded(float(size), 2)}
     held = int(np.isin(weakest, sensors).sum())
     if 2 * held >= len(weakest):
         signal["offset"] = (motion.round(12) + 0.0).tolist()
@@ -113,12 +114,12 @@ def stealthy(setting: Setting) -> Demo:
     sensors = _sensors(setting, np.setdiff1d(np.arange(model.sensors), trusted))
     signal: dict[str, Any] = {"kind": "stealthy", "false_alarm_rate": _FALSE_ALARM_RATE}
     if model.noise.is_silent:
-        outcome = "Without noise the threshold is tight and the error small: noise gives the attacker room."
+        outcome = "Without noise the threshold is at its tightest. Noise gives the attacker more room."
     else:
         # Noise and attack add up to a noncentral χ².
         threshold = chdtri(model.sensors, _FALSE_ALARM_RATE)
-        signal["share"] = float(
-            f"{chndtrinc(threshold, model.sensors, 1 - 2 * _FALSE_ALARM_RATE) / threshold:.2g}"
+        signal["share"] = rounded(
+            chndtrinc(threshold, model.sensors, 1 - 2 * _FALSE_ALARM_RATE) / threshold, 2
         )
         outcome = "It leaves room for the noise: up to about 2 % of samples alarm, against the usual 1 %."
     start = _start(setting.scenario, 0.25)
@@ -154,7 +155,7 @@ def _mismatch(model: Model) -> str:
 
 def _start(scenario: Scenario, share: float) -> float:
     """A log sets its own duration, so there the attack is on throughout."""
-    return 0.0 if scenario.recording else float(f"{share * scenario.duration:.2g}")
+    return 0.0 if scenario.recording else rounded(share * scenario.duration, 2)
 
 
 def _table(target: str, channels: Array, start: float, signal: dict[str, Any]) -> dict[str, Any]:

@@ -10,6 +10,7 @@ from core.errors import ScenarioError
 from core.scenario.scenario import Scenario
 from dashboard.services.drafts import Draft, tables
 from dashboard.services.editing import Outcome
+from dashboard.services.numbers import rounded
 
 
 class Click(BaseModel):
@@ -29,7 +30,7 @@ def toggle_attack(draft: Draft, scenario: Scenario, click: Click) -> Outcome:
         raise ScenarioError("The recorded plant has already moved, so only its sensors can be attacked.")
     model, name = scenario.nominal_model(), f"{click.target[:-1].capitalize()} {click.channel}"
     width = model.sensors if click.target == "sensors" else model.inputs
-    now = None if click.now is None else float(f"{round(click.now / scenario.dt) * scenario.dt:.12g}")
+    now = None if click.now is None else rounded(round(click.now / scenario.dt) * scenario.dt, 12)
     attacks: list[dict[str, Any]] = []
     released = False
     for table, attack in zip(tables(draft.document, "attacks"), scenario.attacks, strict=True):

@@ -1,12 +1,14 @@
 """A scenario while it is being edited. The browser holds it, so the server keeps nothing for any user."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 from pydantic import BaseModel, ValidationError
 
 from core.declare.fields import Setting, settings_of
 from core.declare.spec import Spec
+from core.declare.values import to_number
 from core.errors import ScenarioError, shown
 from core.scenario.scenario import Scenario
 
@@ -81,3 +83,11 @@ def tables(document: dict[str, Any], *names: str) -> Iterator[dict[str, Any]]:
 
 def method_name(table: dict[str, Any]) -> str:
     return str(table.get("name") or table.get("kind", ""))
+
+
+def timing(document: dict[str, Any], key: str) -> float:
+    """The draft's `dt` or `duration`, or the default while what is typed there is no positive number."""
+    with suppress(ScenarioError):
+        if (value := to_number(document.get(key))) > 0:
+            return value
+    return float(Scenario.model_fields[key].default)

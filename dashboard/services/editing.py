@@ -12,7 +12,7 @@ from core.errors import ScenarioError, shown
 from core.scenario.reading import Fetch
 from core.scenario.scenario import Scenario
 from dashboard.services.adopting import adopt_plant, suit_timing
-from dashboard.services.drafts import Draft, locate, method_name, tables
+from dashboard.services.drafts import Draft, locate, method_name, tables, timing
 from dashboard.services.own_plant import take_snippet
 from dashboard.services.vertices import VERTEX_EDITS, fit_schedule, next_mix, vertex_count
 
@@ -80,13 +80,17 @@ def choose(draft: Draft, edit: Edit) -> Outcome:
     if key == "mode" and edit.value in ("add", "replace"):
         holder.setdefault("signal", {"kind": "step"})
     if key == "mode" and edit.value == "replay" and holder.get("start") in (None, 0, "0"):
-        holder["start"] = _midway(draft.document)
+        holder["start"] = timing(draft.document, "duration") / 2
     return Outcome()
 
 
 def change_kind(draft: Draft, edit: Edit) -> Outcome:
     holder, key, setting = locate(draft.document, edit.path)
     holder[key] = _starter(setting, edit.value)
+    target = getattr(setting.class_of(holder[key]), "target", None) if key == "signal" else None
+    if target and target != holder.get("target", "sensors"):
+        holder |= {"target": target, "channels": "all"}
+        return Outcome(notice=f"This signal acts on {target}, so the attack now takes all the {target}.")
     return Outcome()
 
 
@@ -159,10 +163,3 @@ def _follow_rename(document: dict[str, Any], old: str, new: str | None) -> None:
         if isinstance(table, dict) and table.get("estimator") == old:
             del table["estimator"]
             table.update({"estimator": new} if new else {})
-
-
-def _midway(document: dict[str, Any]) -> float:
-    try:
-        return float(document.get("duration", 5.0)) / 2
-    except (TypeError, ValueError):
-        return 1.0

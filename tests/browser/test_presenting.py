@@ -54,3 +54,22 @@ def test_a_lecturer_gives_two_tours_and_gets_their_own_scenario_back(page):
     press(page, Keys.ESCAPE)
     assert page.find("#builder").is_displayed()
     assert (page.value("plant.stiffness"), len(page.charts())) == ("21", 5)
+
+
+def test_the_presenters_keys_and_a_dropped_tour(page):
+    page.press("p", Keys.RIGHT, Keys.RIGHT, Keys.RIGHT, Keys.LEFT)
+    assert page.text("#clock") == "t = 0.01 s"
+    page.press(Keys.SPACE)
+    assert page.text("#play") == "Pause"
+    page.press(Keys.SPACE, "c")
+    assert page.text("#play") == "Play"
+    assert page.charts() == ["selection:multi_observer", "trust:multi_observer"]
+    page.press(Keys.PAGE_UP, "b")
+    assert (page.charts(), len(page.all(".blanked"))) == (["states", "errors"], 1)
+    page.press(Keys.SPACE)
+    assert (page.text("#play"), page.all(".blanked")) == ("Play", [])
+
+    dragged = {"x": 400, "y": 300, "data": {"items": [], "files": [str(TOUR)], "dragOperationsMask": 1}}
+    for stage in ("dragEnter", "dragOver", "drop"):
+        page.driver.execute_cdp_cmd("Input.dispatchDragEvent", dragged | {"type": stage})
+    page.wait_for_text("#tour-name", "Two liars, then three")

@@ -131,3 +131,8 @@ def test_after_a_reload_a_faulty_draft_still_shows_the_last_good_run(ask):
     reply = ask(document(chain(masses="")), fallback={"document": document(name="Good")})
     assert reply.answer["problems"]
     assert "Good" in text(reply.heading)
+
+
+def test_a_signal_made_for_actuators_takes_its_attack_there(ask):
+    reply = ask(document(attacks=[attack([2, 5])]), ("kind", "attacks.1.signal", "zero_dynamics"))
+    assert (reply.answer["problems"], edited(reply)["attacks"][0]["target"]) == ([], "actuators")

@@ -6,10 +6,18 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import core
+from dashboard.figures.catalogue import charts_of
 from dashboard.figures.chart import fitting_range, log_axis
 from dashboard.figures.encoding import MOST_POINTS, extremes, spans
+from dashboard.figures.timeline import Timeline
+from dashboard.panels.drawing import drawing
+from dashboard.panels.verdicts import verdicts
 from tests.dashboard.trees import charts, traces, unpack
 from tests.support import attack, chain, document, state_space
+
+
+def preset_charts(preset):
+    return {chart["id"]: chart for chart in charts_of(Timeline(core.run(core.load(preset)), {}))}
 
 
 def test_the_charts_hold_the_numbers_of_the_run(ask):
@@ -74,3 +82,45 @@ def test_zooming_into_a_long_run_gives_every_sample(ask):
 
 def test_spans_are_half_open():
     assert spans(np.array([0, 1, 1, 0, 1], bool), np.arange(5) * 2.0) == [[2, 6], [8, 10]]
+
+
+@pytest.mark.parametrize(
+    ("preset", "second"),
+    [
+        ("attack_under_noise", "errors"),
+        ("bank_of_five", "probabilities:kalman_bank"),
+        ("small_bias", "detectors"),
+        ("lpv_noise_0_1", "parameters"),
+    ],
+)
+def test_the_most_telling_chart_stands_beside_the_states(preset, second):
+    assert list(preset_charts(preset))[:2] == ["states", second]
+
+
+def test_charts_with_nothing_to_show_are_left_out():
+    assert "inputs" not in preset_charts("kalman_first_order")
+    assert {"inputs", "sensor_attack"} & set(preset_charts("hijacked_actuator")) == {"inputs"}
+
+
+def test_a_plant_that_escapes_does_not_flatten_its_own_past():
+    low, high = preset_charts("escaping_plant")["states"]["layout"]["yaxis"]["range"]
+    assert -100 < low < -1 < 0 < high < 100
+
+
+def test_a_logarithmic_axis_has_two_ticks():
+    low, high = log_axis([np.array([0.3, 5.0])])["range"]
+    assert np.floor(high) - np.ceil(low) >= 1
+
+
+def test_a_brief_leader_is_named_before_one_that_returns():
+    strip = preset_charts("hijacked_unstable_plant")["probabilities:attack_bank"]["data"][0]
+    assert strip["text"] == ["no attack", "actuator 1"]
+
+
+def test_rounding_noise_is_not_shown_as_a_figure():
+    exact, misled = map(str, verdicts(core.run(core.load("unknown_input"))))
+    assert (exact.count("≈ 0"), misled.count("≈ 0")) == (3, 1)
+
+
+def test_the_drawing_of_many_sensors_shows_some_that_are_attacked():
+    assert "'sensor-101'" in str(drawing(core.run(core.load("thousand_sensors"))).picture)
