@@ -33,7 +33,7 @@ def progress(plan: Plan, headway: Headway) -> Component:
     else:
         state, remark = "stopped", f"Stopped; what is finished is kept. {headway.trouble}"
     text = f"{name}{done:,} of {size:,} runs. {remark}"
-    return progress_banner(text, done / size, busy=headway.is_running, **data(state=state))
+    return progress_banner(text, done, size, busy=headway.is_running, **data(state=state))
 
 
 def tables(rows: Sequence[Row]) -> list[Component]:

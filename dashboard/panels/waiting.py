@@ -21,8 +21,10 @@ def poll_again(ticks: int | None) -> int:
     return (ticks or 0) + 1
 
 
-def progress_banner(text: str, share: float, *, busy: bool = True, **attributes: Any) -> Component:
-    bar = html.Progress(value=str(share), max="1", **aria(label="Progress"))
+def progress_banner(
+    text: str, done: float, of: float = 1, *, busy: bool = True, **attributes: Any
+) -> Component:
+    bar = html.Progress(value=str(done), max=str(of), **aria(label="Progress"))
     return html.Div([text, bar], className="banner busy" if busy else "banner", **attributes)
 
 
