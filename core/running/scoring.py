@@ -89,10 +89,12 @@ def is_overconfident(scores: dict[str, Any], metrics: dict[str, Metric], truth: 
 
 
 def loop_harm(trace: Trace, calm: Trace | None) -> str:
-    """How far the attacks moved a plant under feedback."""
+    """How far the attacks moved a plant under feedback, if they did."""
     if trace.reference is None or trace.x is None or calm is None or calm.x is None or trace.escaped_at:
         return ""
     attacked, without = (rms(second_half(x)) for x in (trace.x, calm.x))
+    if attacked <= 1.2 * without + _NEGLIGIBLE_SHARE * rms(calm.x):
+        return ""
     return f"In the second half the state's RMS size is {attacked:.3g}, and {without:.3g} without the attack."
 
 

@@ -3,7 +3,7 @@
 import logging
 from contextlib import suppress
 from dataclasses import dataclass, field
-from typing import Any, cast
+from typing import Any
 
 from dash import html, no_update
 from pydantic import BaseModel, Field
@@ -92,14 +92,9 @@ def _edited(workbench: Workbench, request: Request, reply: Reply) -> Draft:
             reply.answer["notices"].append(
                 {"text": outcome.notice, "bad": False, "offer": outcome.model_dump()["offer"]}
             )
-        if outcome.link:
-            reply.answer["link"] = outcome.link
-        if outcome.tour:
-            reply.answer["tour"] = outcome.tour
-        if outcome.page:
-            reply.answer["page"] = outcome.page
+        told = {"link": outcome.link, "tour": outcome.tour, "page": outcome.page, "fresh": outcome.fresh}
+        reply.answer |= {key: value for key, value in told.items() if value}
         if outcome.fresh:
-            reply.answer["fresh"] = True
             request.view, request.window = {}, None
     if rebuild:
         reply.builder, reply.answer["rebuilt"] = builder(draft, unfolded), True
@@ -116,10 +111,15 @@ def _run_fallback(workbench: Workbench, request: Request, draft: Draft, reply: R
 
 def _run(workbench: Workbench, request: Request, owner: str, draft: Draft, reply: Reply) -> None:
     result = workbench.runs.result(owner, workbench.scenario(draft))
-    pinned = None if isinstance(result, Pending) else _pinned(workbench, request)
-    if isinstance(result, Pending) or isinstance(pinned, Pending):
-        reply.answer["pending"] = (pinned if isinstance(pinned, Pending) else cast(Pending, result))._asdict()
-        return
+    if isinstance(result, Pending):
+        reply.answer["pending"] = result._asdict()
+    elif isinstance(pinned := _pinned(workbench, request), Pending):
+        reply.answer["pending"] = pinned._asdict()
+    else:
+        _show(result, pinned, request, reply)
+
+
+def _show(result: Result, pinned: Result | None, request: Request, reply: Reply) -> None:
     timeline = Timeline(result, request.view, request.window, pinned)
     reply.drawing, tracks = drawing(result)
     name = request.view.get("design", "")
