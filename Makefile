@@ -6,7 +6,11 @@ VENV ?= .venv
 WORKERS ?= 2
 BIN := $(VENV)/bin
 LOCK := requirements.lock
+EXTRAS := test,lint
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+# uv is several times quicker. pip takes over where it fails, as behind a mirror that only pip knows.
+LOCKED = { $(INSTALL) uv && $(BIN)/uv pip install --quiet --python $(BIN)/python --compile-bytecode \
+	--constraint $(LOCK) --editable $(1); } || $(INSTALL) --constraint $(LOCK) --editable $(1)
 
 .PHONY: run test lint benchmarks reference lock browser nginx
 
@@ -49,10 +53,10 @@ $(VENV)/.created:
 
 $(VENV)/.run: $(LOCK) pyproject.toml $(VENV)/.created
 	@echo "Installing the dependencies. This takes about a minute the first time."
-	$(INSTALL) --constraint $(LOCK) --editable .
+	$(call LOCKED,.)
 	@touch $@
 
 $(VENV)/.develop: $(LOCK) pyproject.toml $(VENV)/.created
 	@echo "Installing the dependencies and tools. This takes a minute or two the first time."
-	$(INSTALL) --constraint $(LOCK) --editable '.[test,lint]'
+	$(call LOCKED,'.[$(EXTRAS)]')
 	@touch $@ $(VENV)/.run

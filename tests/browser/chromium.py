@@ -19,6 +19,8 @@ FLAGS = (
     "--disable-dev-shm-usage",
     "--disable-background-networking",
     "--disable-component-update",
+    # Each would start a renderer for a toolbar that nobody sees.
+    "--disable-features=InitialWebUI,WebUIReloadButton,WebUIOmniboxPopup,WebUIOmniboxAimPopup",
     "--disable-quic",
     "--disable-sync",
     "--no-first-run",

@@ -7,12 +7,13 @@ from core.scenario.presets import presets
 from dashboard.pages import PAGES
 
 AXE = (files("selenium_axe_python") / "axe-core" / "axe.min.js").read_text("utf-8")
-SERIOUS = """const done = arguments[0];
+SERIOUS = """const [only, done] = arguments;
 // A chart or a formula is one labelled picture, so its thousands of parts need no visit.
 const exclude = [".plot-frame > *", "mjx-container", "[data-page][hidden]"];
-axe.run({exclude}, {resultTypes: ["violations"]}).then(({violations}) => done(
+axe.run({exclude}, {resultTypes: ["violations"], ...only}).then(({violations}) => done(
     violations.filter((each) => ["serious", "critical"].includes(each.impact))
         .map((each) => `${each.id}: ${each.nodes.map((node) => node.target).slice(0, 3)}`)));"""
+COLOURS = {"runOnly": ["color-contrast", "link-in-text-block"]}
 SIDEWAYS = "return document.documentElement.scrollWidth - document.documentElement.clientWidth"
 READY = {"robustness": "#memory-held table", "security": "#reach-charts .chart"}
 SHARES = 2
@@ -40,11 +41,12 @@ def test_no_page_has_a_serious_violation_or_scrolls_sideways_on_a_tablet(page):
         page.find(READY.get(each.PATH, "[data-page]:not([hidden]) h1"))
         page.until(lambda: not page.all("._dash-loading-callback"))
         assert page.js(SIDEWAYS) == 0, each.TITLE
-        for _ in ("light", "dark"):
-            assert page.driver.execute_async_script(SERIOUS) == [], each.TITLE
-            page.click("#theme")
+        assert page.driver.execute_async_script(SERIOUS, {}) == [], each.TITLE
+        # The other theme differs only in its colours.
+        page.click("#theme")
+        assert page.driver.execute_async_script(SERIOUS, COLOURS) == [], each.TITLE
     page.js("document.body.append(document.createElement('button'))")
-    assert "button-name" in page.driver.execute_async_script(SERIOUS)[0]
+    assert "button-name" in page.driver.execute_async_script(SERIOUS, {})[0]
 
 
 def test_a_sensor_is_attacked_and_the_charts_are_zoomed_by_keyboard_alone(page):

@@ -7,6 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import core
+from core.running.designing import Designer
+from core.running.runner import run_with
 from core.scenario.links import to_fragment
 from core.scenario.presets import presets
 from core.scenario.writing import plain_data, to_document
@@ -29,7 +31,8 @@ def test_every_preset_survives_save_load_and_link(preset, tmp_path):
         "http://localhost/" + to_fragment(plain_data(to_document(core.load(tmp_path / "saved.toml"))))
     )
     assert linked == original
-    first, second = (core.run(shortened(each)).arrays() for each in (original, linked))
+    designer = Designer()
+    first, second = (run_with(designer, shortened(each)).arrays() for each in (original, linked))
     np.testing.assert_equal(first, second)
 
 
