@@ -6,9 +6,8 @@ from itertools import groupby
 from typing import Any
 
 import dash_bootstrap_components as dbc
-from dash import Dash, Input, Output, State, dcc, html
+from dash import Dash, Input, Output, dcc, html
 from dash.development.base_component import Component
-from dash.exceptions import PreventUpdate
 
 from core.declare.fields import settings_of
 from core.errors import counted
@@ -16,7 +15,7 @@ from core.scenario.presets import Preset, presets
 from core.scenario.reading import Document
 from core.scenario.scenario import Scenario
 from dashboard.forms.controls import aria, button, data
-from dashboard.panels.cards import sheet
+from dashboard.panels.cards import fill_on_first_visit, sheet
 from dashboard.services.tours import Tour, preset_document, shipped_tours
 from dashboard.services.workbench import Workbench
 
@@ -44,18 +43,7 @@ def layout() -> Component:
 
 
 def register(app: Dash, workbench: Workbench) -> None:
-    @app.callback(
-        Output("gallery-shelves", "data"),
-        Output("gallery-built", "data"),
-        Input(f"visit-{PATH}", "data"),
-        State("gallery-built", "data"),
-        prevent_initial_call=True,
-    )
-    def build(_: Any, is_built: Any) -> tuple[Any, bool]:
-        if is_built:
-            raise PreventUpdate
-        return shelves(), True
-
+    fill_on_first_visit(app, PATH, Output("gallery-shelves", "data"), shelves)
     script = "shelves => { workbench.gallery.show(shelves); }"
     app.clientside_callback(script, Input("gallery-shelves", "data"), prevent_initial_call=True)
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from dash import Dash, Input, Output, State, dcc, html, no_update
+from dash import Dash, Output, dcc, html
 from dash.development.base_component import Component
 
 from core.declare.handbook import Entry, entry_of
@@ -11,7 +11,7 @@ from core.declare.spec import Spec
 from core.detectors import DETECTORS
 from core.estimators import ESTIMATORS
 from dashboard.forms.controls import aria, button, data, method_link
-from dashboard.panels.cards import card, plain_table, sheet
+from dashboard.panels.cards import card, fill_on_first_visit, plain_table, sheet
 from dashboard.services.workbench import Workbench
 
 PATH = "methods"
@@ -31,15 +31,7 @@ def layout() -> Component:
 
 def register(app: Dash, workbench: Workbench) -> None:
     # Built at the first visit, since the equations bring MathJax with them.
-    @app.callback(
-        Output("methods", "children"),
-        Output("methods-built", "data"),
-        Input(f"visit-{PATH}", "data"),
-        State("methods-built", "data"),
-        prevent_initial_call=True,
-    )
-    def build(_: Any, built: Any) -> tuple[Any, Any]:
-        return (no_update, no_update) if built else (contents(), True)
+    fill_on_first_visit(app, PATH, Output("methods", "children"), contents)
 
 
 def contents() -> list[Component]:

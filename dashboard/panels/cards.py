@@ -1,9 +1,9 @@
 """Building blocks of the pages other than Explore."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
-from dash import Dash, Input, dcc, html
+from dash import Dash, Input, Output, State, dcc, html, no_update
 from dash.development.base_component import Component
 
 from core.errors import ScenarioError
@@ -40,3 +40,17 @@ def chart_host(identity: str, look: str = "") -> Component:
 def connect_chart_host(app: Dash, identity: str) -> None:
     script = f"charts => {{ workbench.charts.show('{identity}', charts); }}"
     app.clientside_callback(script, Input(f"{identity}-specs", "data"), prevent_initial_call=True)
+
+
+def fill_on_first_visit(app: Dash, path: str, output: Output, build: Callable[[], Any]) -> None:
+    """The page's layout needs the store `<path>-built`."""
+
+    @app.callback(
+        output,
+        Output(f"{path}-built", "data"),
+        Input(f"visit-{path}", "data"),
+        State(f"{path}-built", "data"),
+        prevent_initial_call=True,
+    )
+    def fill(_: Any, is_built: Any) -> tuple[Any, Any]:
+        return (no_update, no_update) if is_built else (build(), True)

@@ -80,7 +80,9 @@ def test_each_method_gives_an_honest_result_or_a_reason(name, event):
 
 
 def test_an_attack_along_a_zero():
-    check(outcome("quadruple_tank", events_of("quadruple_tank")["actuators_zero_dynamics"]))
+    result = outcome("quadruple_tank", events_of("quadruple_tank")["actuators_zero_dynamics"])
+    assert (result.trace.applied != result.u).any()
+    check(result)
 
 
 def test_every_estimator_tracks_an_unattacked_plant_that_suits_it():
