@@ -1,6 +1,8 @@
 """The app factory, and the frame around the pages."""
 
+import re
 from pathlib import Path
+from typing import Any
 
 from dash import Dash, Input, dcc, html
 from dash.development.base_component import Component
@@ -16,6 +18,13 @@ _INDEX = """<!DOCTYPE html>
 <head>{%metas%}<title>{%title%}</title>{%css%}</head>
 <body>{%app_entry%}{%config%}{%scripts%}{%renderer%}</body>
 </html>"""
+# The polyfills, for browsers too old for this page, replace built-in functions and slow Plotly by a quarter.
+_NEEDLESS_SCRIPT = re.compile(r'<script src="[^"]*/dash/(deps/polyfill|dash_table/)[^"]*"></script>')
+
+
+class _LeanDash(Dash):
+    def interpolate_index(self, *parts: Any, **named: Any) -> str:
+        return _NEEDLESS_SCRIPT.sub("", super().interpolate_index(*parts, **named))
 
 
 def assets_folder() -> Path:
@@ -26,7 +35,7 @@ def assets_folder() -> Path:
 
 def create_app(workbench: Workbench | None = None, prefix: str = "/") -> Dash:
     workbench = workbench or Workbench()
-    app = Dash(
+    app = _LeanDash(
         __name__,
         title=TITLE,
         update_title="",

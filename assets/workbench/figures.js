@@ -42,7 +42,7 @@ workbench.figures = (() => {
     styled(chart, themed, { width, hidden = new Set(), window = null, withScale = false }) {
       const style = getComputedStyle(themed);
       const zoom = Number(style.getPropertyValue("--chart-zoom")) || 1;
-      const axis = { gridcolor: "var(--grid)", zeroline: false, automargin: false, tickfont: { size: 11 * zoom } };
+      const axis = { type: "linear", ticklabeloverflow: "allow", gridcolor: "var(--grid)", zeroline: false, automargin: false, tickfont: { size: 11 * zoom } };
       const layout = {
         font: { family: FONT, size: 12 * zoom, color: "var(--muted)" },
         paper_bgcolor: "var(--card)",

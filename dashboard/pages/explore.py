@@ -2,12 +2,13 @@
 
 from typing import Any
 
-from dash import Dash, Input, Output, dcc, html
+from dash import Dash, Input, Output, dcc, html, no_update
 from dash.development.base_component import Component
 from pydantic import ValidationError
 
 from core.errors import ScenarioError
 from dashboard.forms.controls import aria
+from dashboard.forms.plain import Plain
 from dashboard.pages.explore_exchange import Request, exchange
 from dashboard.panels.presenting import caption, key_guide
 from dashboard.panels.toolbar import file_tools, play_controls, preset_picker
@@ -16,11 +17,12 @@ from dashboard.services.workbench import Workbench
 
 PATH = ""
 TITLE = "Explore"
+_PANELS = ("builder", "heading", "drawing", "verdicts", "design")
 
 
 def layout() -> Component:
     side = [
-        html.Div([preset_picker(), html.Div(file_tools(), className="tools")], className="side-tools"),
+        Plain(html.Div([preset_picker(), html.Div(file_tools(), className="tools")], className="side-tools")),
         html.Div(id="builder"),
         html.Div("Every edit reruns by itself. Point at a field to see what it means.", id="field-help"),
     ]
@@ -31,16 +33,16 @@ def layout() -> Component:
         html.Span("estimate", className="key estimate"),
     ]
     run = [
-        caption(),
+        Plain(caption()),
         html.Div(id="heading"),
-        html.Div([html.Div(id="drawing"), html.Div(key, className="drawing-key")], className="stage"),
+        html.Div([html.Div(id="drawing"), Plain(html.Div(key, className="drawing-key"))], className="stage"),
         html.Div(id="verdicts"),
         html.Div(
             [html.Div(id="design"), html.Div(id="design-charts", className="charts")], className="design-row"
         ),
-        play_controls(),
+        Plain(play_controls()),
         html.Div(id="charts", className="charts"),
-        key_guide(),
+        Plain(key_guide()),
     ]
     return html.Div(
         [
@@ -56,7 +58,7 @@ def layout() -> Component:
 def register(app: Dash, workbench: Workbench) -> None:
     @app.callback(
         Output("answer", "data"),
-        *(Output(part, "children") for part in ("builder", "heading", "drawing", "verdicts", "design")),
+        *(Output(part, "children") for part in _PANELS),
         Input("request", "data"),
         prevent_initial_call=True,
     )
@@ -66,6 +68,7 @@ def register(app: Dash, workbench: Workbench) -> None:
         except ValidationError:
             raise ScenarioError(NONSENSE) from None
         reply = exchange(workbench, request)
-        return reply.answer, reply.builder, reply.heading, reply.drawing, reply.verdicts, reply.design
+        panels = (getattr(reply, name) for name in _PANELS)
+        return reply.answer, *(panel if panel is no_update else Plain(panel) for panel in panels)
 
     app.clientside_callback("answer => { workbench.session.receive(answer); }", Input("answer", "data"))

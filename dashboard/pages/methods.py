@@ -11,6 +11,7 @@ from core.declare.spec import Spec
 from core.detectors import DETECTORS
 from core.estimators import ESTIMATORS
 from dashboard.forms.controls import aria, button, data, method_link
+from dashboard.forms.plain import Plain
 from dashboard.panels.cards import card, fill_on_first_visit, plain_table, sheet
 from dashboard.services.workbench import Workbench
 
@@ -31,7 +32,7 @@ def layout() -> Component:
 
 def register(app: Dash, workbench: Workbench) -> None:
     # Built at the first visit, since the equations bring MathJax with them.
-    fill_on_first_visit(app, PATH, Output("methods", "children"), contents)
+    fill_on_first_visit(app, PATH, Output("methods", "children"), lambda: Plain(contents()))
 
 
 def contents() -> list[Component]:

@@ -12,6 +12,7 @@ from core.errors import ScenarioError
 from core.running.memo import Memo
 from dashboard.figures.reach import reach_chart
 from dashboard.forms.controls import labelled, options, select, text_field
+from dashboard.forms.plain import Plain
 from dashboard.panels.cards import chart_host, connect_chart_host, problem
 from dashboard.panels.security import reach_report
 from dashboard.panels.waiting import STOP_POLLING, pending_banner, poll, poll_again
@@ -124,7 +125,7 @@ def register(app: Dash, workbench: Workbench) -> None:
             return reason, [], None, STOP_POLLING
         pair = _pair((across, up), len(found.labels))
         view = found.view(pair)
-        return None, [reach_chart(found, view, pair)], reach_report(found, view), STOP_POLLING
+        return None, [reach_chart(found, view, pair)], Plain(reach_report(found, view)), STOP_POLLING
 
 
 def _pair(chosen: tuple[Any, ...], states: int) -> tuple[int, int]:

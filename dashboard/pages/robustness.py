@@ -12,6 +12,7 @@ from core.declare.values import to_whole
 from core.errors import ScenarioError, byte_size, inside
 from dashboard.figures.robustness import memory_maps, score_maps
 from dashboard.forms.controls import button, text_field
+from dashboard.forms.plain import Plain
 from dashboard.panels.cards import card, chart_host, connect_chart_host, plain_table, problem, sheet
 from dashboard.panels.score_tables import MOST_CELLS, observer_tables, score_tables
 from dashboard.services.drafts import Visit
@@ -80,7 +81,7 @@ def register(app: Dash, workbench: Workbench) -> None:
                 "So large a table is drawn as a map. The CSV has every entry and the observers that it needs."
             )
             return [], score_maps(counted), html.P(hint, className="lead-in")
-        return score_tables(counted) + observer_tables(counted), [], None
+        return Plain(score_tables(counted) + observer_tables(counted)), [], None
 
     @app.callback(
         Output("robustness-download", "data"),
@@ -115,6 +116,5 @@ def register(app: Dash, workbench: Workbench) -> None:
             for method, held in built.items()
         ]
         help = f"The arrays of each method, built for the plant in Explore ({scenario.name or 'untitled'})."
-        return memory_maps(), card(
-            "Really held", help, plain_table(("Method", "Memory", "Remark"), rows, "Memory held")
-        )
+        table = plain_table(("Method", "Memory", "Remark"), rows, "Memory held")
+        return memory_maps(), Plain(card("Really held", help, table))

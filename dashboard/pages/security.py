@@ -11,6 +11,7 @@ from core.running.memo import Memo
 from core.scenario.scenario import Scenario
 from dashboard.figures.security import visibility_map, zero_maps
 from dashboard.forms.controls import text_field
+from dashboard.forms.plain import Plain
 from dashboard.pages import reach_section
 from dashboard.panels.cards import chart_host, connect_chart_host, problem, sheet
 from dashboard.panels.security import ATTACK_CARDS, attack_card, headline, offer
@@ -88,7 +89,7 @@ def register(app: Dash, workbench: Workbench) -> None:
         return (
             f"{scenario.plant.label}: " + ", ".join(counted(*size) for size in sizes),
             [html.P(note, className="note") for note in (assessment.basis, assessment.caveat) if note],
-            headline(assessment),
+            Plain(headline(assessment)),
             [visibility_map(assessment), *zero_maps(assessment)],
-            *offers,
+            *map(Plain, offers),
         )

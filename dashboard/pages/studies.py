@@ -11,6 +11,7 @@ from core.studies.rows import table_csv
 from dashboard.figures.studies import StudyCharts
 from dashboard.figures.study_measures import figure_titles
 from dashboard.forms.controls import button, options
+from dashboard.forms.plain import Plain
 from dashboard.pages.study_form import FORM, VISIT, form, menu, order_of, register_form
 from dashboard.panels.cards import card, chart_host, connect_chart_host, problem, sheet
 from dashboard.panels.studies import progress, tables
@@ -158,7 +159,7 @@ def register(app: Dash, workbench: Workbench) -> None:
             is_running or not is_unfinished,
             poll_again(ticks) if is_running else STOP_POLLING,
             charts,
-            tables(rows),
+            Plain(tables(rows)),
             *map(options, menus),
             # A choice made while this answer was on its way must stand.
             *(no_update if new == old else new for new, old in zip(values, chosen, strict=True)),
