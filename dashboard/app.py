@@ -8,6 +8,7 @@ from dash import Dash, Input, dcc, html
 from dash.development.base_component import Component
 
 from dashboard.forms.controls import aria, button, data, icon
+from dashboard.forms.wrappers import Dormant
 from dashboard.pages import PAGES
 from dashboard.routes import add_routes
 from dashboard.services.workbench import Workbench
@@ -64,7 +65,11 @@ def _frame(prefix: str) -> Component:
         button("Light or dark", "circle-half", quiet=True, id="theme", **data(action="theme")),
     ]
     pages = [
-        html.Div(page.layout(), hidden=True, **data(page=prefix + page.PATH, visit=f"visit-{page.PATH}"))
+        html.Div(
+            Dormant(page.layout(), id=f"page-{page.PATH}", awake=page is PAGES[0]),
+            hidden=True,
+            **data(page=prefix + page.PATH, visit=f"visit-{page.PATH}", wake=f"page-{page.PATH}"),
+        )
         for page in PAGES
     ]
     return html.Div(

@@ -20,7 +20,8 @@ workbench.charts = (() => {
     card.plot = element("div");
     card.curtain = element("div", { class: "curtain" });
     card.area = element("div", { class: "plot-area" }, card.curtain);
-    card.frame = element("div", { class: "plot-frame", role: "img" }, card.plot, card.area);
+    card.axisTitles = element("div");
+    card.frame = element("div", { class: "plot-frame", role: "img" }, card.plot, card.axisTitles, card.area);
     const tools = [element("button", { class: "tool unzoom", "data-action": "unzoom" }, "Reset zoom")];
     for (const format of ["svg", "png"]) {
       tools.push(element("button", { class: "tool small", "data-picture": format, title: `Save this chart as ${format.toUpperCase()}` }, format.toUpperCase()));
@@ -88,6 +89,7 @@ workbench.charts = (() => {
     card.width = card.frame.clientWidth;
     card.isDirty = false;
     const figure = workbench.figures.styled(card.chart, card.root, { width: card.width, hidden: card.hidden, window: self.window });
+    card.axisTitles.replaceChildren(...(card.chart.timed ? workbench.liftedTitles(figure.layout) : []));
     const isNew = !card.plot.on;
     const drawn = Plotly.react(card.plot, figure.data, figure.layout, workbench.figures.config);
     const { l, r, t, b } = figure.layout.margin;

@@ -36,12 +36,13 @@ workbench.figures = (() => {
   }
 
   return {
-    config: { displayModeBar: false, showSendToCloud: false, typesetMath: false, showTips: false, doubleClick: false },
+    config: { displayModeBar: false, showSendToCloud: false, typesetMath: false, showTips: false, showAxisDragHandles: false, doubleClick: false },
 
     /** `themed` is any element whose colours the figure should take. */
     styled(chart, themed, { width, hidden = new Set(), window = null, withScale = false }) {
       const style = getComputedStyle(themed);
       const zoom = Number(style.getPropertyValue("--chart-zoom")) || 1;
+      // A given type and no check for overflow spare Plotly from reading the data and measuring each label.
       const axis = { type: "linear", ticklabeloverflow: "allow", gridcolor: "var(--grid)", zeroline: false, automargin: false, tickfont: { size: 11 * zoom } };
       const layout = {
         font: { family: FONT, size: 12 * zoom, color: "var(--muted)" },

@@ -15,7 +15,7 @@
   // The page appears, is built and is typeset after the click. Each step moves the entry, so it is followed
   // until the reader takes over.
   const follower = new ResizeObserver(land);
-  const follow = () => follower.observe(workbench.byId("methods"));
+  const follow = () => follower.observe(document.querySelector("[data-visit=visit-methods]"));
   for (const type of ["wheel", "pointerdown", "keydown", "touchstart"]) {
     addEventListener(type, () => { wanted = null; }, { capture: true, passive: true });
   }

@@ -1,4 +1,4 @@
-// All pages stay mounted, so that leaving one loses nothing; the address picks which is visible.
+// A page stays mounted from its first visit, so that leaving it loses nothing. The address picks which is visible.
 "use strict";
 
 workbench.pages = {
@@ -7,6 +7,7 @@ workbench.pages = {
     const same = (path) => path.replace(/\/$/, "") === (address ?? location.pathname).replace(/\/$/, "");
     const current = pages.find((page) => same(page.dataset.page)) ?? pages[0];
     if (current.hidden && !location.hash) scrollTo({ top: 0, behavior: "instant" });
+    if (!current.firstChild) dash_clientside.set_props(current.dataset.wake, { awake: true });
     for (const page of pages) page.hidden = page !== current;
     for (const link of document.querySelectorAll(".top-bar nav a")) {
       if (link.pathname === current.dataset.page) link.setAttribute("aria-current", "page");

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,6 +15,13 @@ _FRAME = 46
 _LETTER_WIDTH = 6
 _LEAST_PLOT_HEIGHT = 230
 SCALE = [[0, "var(--heat-0)"], [0.35, "var(--heat-1)"], [0.7, "var(--heat-2)"], [1, "var(--heat-3)"]]
+
+
+class Steps(NamedTuple):
+    """Evenly spaced places, which need not be sent one by one."""
+
+    x0: float
+    dx: float
 
 
 @dataclass
@@ -77,10 +84,13 @@ class Chart:
         naming = {"name": escaped(name), "meta": name, "legendgroup": name, "showlegend": is_new}
         self.traces.append({"yaxis": self.axis} | naming | trace)
 
-    def curve(self, x: Array, y: Array, name: str, look: Look, width: float = 1.8, **more: Any) -> None:
+    def curve(
+        self, x: Array | Steps, y: Array, name: str, look: Look, width: float = 1.8, **more: Any
+    ) -> None:
+        across = x._asdict() if isinstance(x, Steps) else {"x": packed(x)}
         line = {"color": look.colour, "dash": look.dash, "width": width} | more.pop("line", {})
-        trace = {"type": "scatter", "mode": "lines", "x": packed(x), "y": packed(y), "line": line}
-        self.add(trace | more, name)
+        trace = {"type": "scatter", "mode": "lines", "y": packed(y), "line": line}
+        self.add(trace | across | more, name)
 
     def points(
         self, x: Array, y: Array, name: str, look: Look, symbol: str = "circle", size: int = 7, **more: Any

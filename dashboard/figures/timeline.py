@@ -8,7 +8,7 @@ import numpy as np
 
 from core.numerics.arrays import Array
 from core.running.result import MethodResult, Result
-from dashboard.figures.chart import Chart
+from dashboard.figures.chart import Chart, Steps
 from dashboard.figures.encoding import MOST_COLUMNS, MOST_POINTS, extremes, packed, pooled, spans
 from dashboard.services.palette import Look, series
 
@@ -51,7 +51,7 @@ class Timeline:
 
     def chart(self, identity: str, title: str, help: str, *, shaded: bool = True) -> Chart:
         end = float(self.result.t[-1]) or self.result.scenario.dt
-        across = {"title": {"text": "time (s)", "standoff": 4}, "range": [0, end]}
+        across = {"title": {"text": "time (s)", "standoff": 4}, "range": [0, end], "tickangle": 0}
         chart = Chart(identity, title, help, self.view, across, timed=True)
         if shaded:
             chart.shapes += [_shading(span, "paper") for span in self._attacks]
@@ -77,7 +77,8 @@ class Timeline:
         """`values` cover the whole run."""
         values = values[self.part]
         kept = extremes(values)
-        chart.curve(self.t[kept], values[kept], name, look, width, **more)
+        t = self.t[kept] if len(kept) < len(values) else Steps(float(self.t[0]), self.result.scenario.dt)
+        chart.curve(t, values[kept], name, look, width, **more)
 
     def band(self, chart: Chart, low: Array, high: Array, name: str, look: Look) -> None:
         (low, width), (high, _) = (pooled(edge[self.part], MOST_POINTS // 4) for edge in (-low, high))

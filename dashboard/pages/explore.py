@@ -8,7 +8,7 @@ from pydantic import ValidationError
 
 from core.errors import ScenarioError
 from dashboard.forms.controls import aria
-from dashboard.forms.plain import Plain
+from dashboard.forms.wrappers import Plain
 from dashboard.pages.explore_exchange import Request, exchange
 from dashboard.panels.presenting import caption, key_guide
 from dashboard.panels.toolbar import file_tools, play_controls, preset_picker

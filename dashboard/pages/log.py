@@ -15,7 +15,7 @@ from core.errors import ScenarioError, counted, inside
 from core.files.tables import Hints, Table
 from dashboard.figures.fit import fit_chart
 from dashboard.forms.controls import labelled, select, text_field
-from dashboard.forms.plain import Plain
+from dashboard.forms.wrappers import Plain
 from dashboard.panels.cards import card, chart_host, connect_chart_host, problem, sheet
 from dashboard.panels.log import columns_card, empty_state, fit_report, reading_hints, way_on
 from dashboard.panels.waiting import STOP_POLLING, pending_banner, poll, poll_again

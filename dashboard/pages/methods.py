@@ -11,7 +11,7 @@ from core.declare.spec import Spec
 from core.detectors import DETECTORS
 from core.estimators import ESTIMATORS
 from dashboard.forms.controls import aria, button, data, method_link
-from dashboard.forms.plain import Plain
+from dashboard.forms.wrappers import Plain
 from dashboard.panels.cards import card, fill_on_first_visit, plain_table, sheet
 from dashboard.services.workbench import Workbench
 

@@ -12,7 +12,7 @@ from core.errors import ScenarioError
 from core.running.memo import Memo
 from dashboard.figures.reach import reach_chart
 from dashboard.forms.controls import labelled, options, select, text_field
-from dashboard.forms.plain import Plain
+from dashboard.forms.wrappers import Plain
 from dashboard.panels.cards import chart_host, connect_chart_host, problem
 from dashboard.panels.security import reach_report
 from dashboard.panels.waiting import STOP_POLLING, pending_banner, poll, poll_again

@@ -12,7 +12,7 @@ from core.declare.values import to_whole
 from core.errors import ScenarioError, byte_size, inside
 from dashboard.figures.robustness import memory_maps, score_maps
 from dashboard.forms.controls import button, text_field
-from dashboard.forms.plain import Plain
+from dashboard.forms.wrappers import Plain
 from dashboard.panels.cards import card, chart_host, connect_chart_host, plain_table, problem, sheet
 from dashboard.panels.score_tables import MOST_CELLS, observer_tables, score_tables
 from dashboard.services.drafts import Visit

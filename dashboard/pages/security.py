@@ -11,7 +11,7 @@ from core.running.memo import Memo
 from core.scenario.scenario import Scenario
 from dashboard.figures.security import visibility_map, zero_maps
 from dashboard.forms.controls import text_field
-from dashboard.forms.plain import Plain
+from dashboard.forms.wrappers import Plain
 from dashboard.pages import reach_section
 from dashboard.panels.cards import chart_host, connect_chart_host, problem, sheet
 from dashboard.panels.security import ATTACK_CARDS, attack_card, headline, offer

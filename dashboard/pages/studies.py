@@ -11,7 +11,7 @@ from core.studies.rows import table_csv
 from dashboard.figures.studies import StudyCharts
 from dashboard.figures.study_measures import figure_titles
 from dashboard.forms.controls import button, options
-from dashboard.forms.plain import Plain
+from dashboard.forms.wrappers import Plain
 from dashboard.pages.study_form import FORM, VISIT, form, menu, order_of, register_form
 from dashboard.panels.cards import card, chart_host, connect_chart_host, problem, sheet
 from dashboard.panels.studies import progress, tables

@@ -21,7 +21,7 @@ from dashboard.report.markup import markup
 from dashboard.services.numbers import figure
 
 _STYLES = ("1-theme.css", "2-frame.css", "sheets.css", "explore.css", "charts.css")
-_SCRIPTS = ("base.js", "workbench/figures.js", "workbench/charts.js")
+_SCRIPTS = ("base.js", "workbench/figures.js", "workbench/titles.js", "workbench/charts.js")
 _MOST_PRINTED_LINES = 140
 _POLICY = "default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; img-src data: blob:"
 _PAGE = """<!DOCTYPE html>

@@ -56,7 +56,10 @@ class User:
         if not answer or answer["problems"] or "run" not in answer:
             self.errors += 1
             return
-        self.draft, title = answer["draft"], reply["heading"]["children"][0]["props"]["children"]
+        self.draft, title = (
+            answer["draft"],
+            reply["heading"]["children"]["props"]["tree"][0]["props"]["children"],
+        )
         self.mixed_up += (answer["serial"], title, round(answer["run"]["end"], 6)) != (serial, name, duration)
 
     def keep_editing(self, began):

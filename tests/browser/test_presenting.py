@@ -48,7 +48,9 @@ def test_a_lecturer_gives_two_tours_and_gets_their_own_scenario_back(page):
     assert (page.verdict("multi_observer"), page.find("#tour-changed").is_displayed()) == ("tracks", False)
     press(page, Keys.PAGE_DOWN)
     page.wait_for_text("#clock", "t = 1.50 s")
-    assert page.text("#play") == "Play"
+    # The clock rounds, so it can show its last value one frame before it stops.
+    page.wait_for_text("#play", "Play")
+    assert page.text("#clock") == "t = 1.50 s"
     assert page.text("#caption").endswith("<b>3 > 2</b>.")
 
     press(page, Keys.ESCAPE)

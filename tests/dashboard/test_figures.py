@@ -75,7 +75,8 @@ def test_thinning_keeps_a_spike(length, where, height):
 
 def test_zooming_into_a_long_run_gives_every_sample(ask):
     long = document(duration=200, attacks=[attack([1])])
-    t = unpack(traces(charts(ask(long, window=(50, 60)))["states"], "true")[0]["x"])
+    line = traces(charts(ask(long, window=(50, 60)))["states"], "true")[0]
+    t = line["x0"] + line["dx"] * np.arange(len(unpack(line["y"])))
     assert t[0] <= 50 < 60 <= t[-1]
     np.testing.assert_allclose(np.diff(t), 0.01)
 

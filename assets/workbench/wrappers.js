@@ -1,6 +1,9 @@
-// The browser's half of dashboard/forms/plain.py: a tree of Dash components, drawn by React alone.
+// The browser's half of dashboard/forms/wrappers.py.
 "use strict";
 
+workbench.Dormant = ({ awake, children }) => (awake ? children : null);
+
+/** A tree of Dash components, drawn by React alone. */
 workbench.Plain = (() => {
   /** Stands in for Dash's store: holds what the user enters, until the server sends the control anew. */
   function Control({ node, children }) {
