@@ -6,6 +6,7 @@ import sys
 import tempfile
 import time
 
+from dashboard.pages import PAGES
 from tests.benchmarks.timing import Figure, median_seconds
 from tests.browser import chromium
 from tests.browser.page import Page
@@ -44,6 +45,27 @@ def _seconds_to_answer():
         return time.perf_counter() - began
 
 
+def _edit_figures(browser, name, from_stiffness):
+    """Each stiffness is new, so that no answer comes from a cache."""
+    edits = []
+    for step in range(21):
+        time.sleep(0.3)
+        edits.append(browser.execute_async_script(_EDIT, str(from_stiffness + step / 10)))
+    plotly = statistics.median(browser.execute_async_script(_REDRAW) for _ in range(7))
+    for which, times in zip(("on the screen", "all"), zip(*edits, strict=True), strict=True):
+        edit = statistics.median(times)
+        baseline = f"{edit / plotly:.1f}× Plotly redrawing all, unchanged"
+        yield Figure(f"{name}, {which}", edit, "ms", at_most=300, baseline=baseline)
+
+
+def _visit_every_page(page):
+    for each in (*PAGES[1:], PAGES[0]):
+        page.click(f"#to-{each.TITLE.lower()}")
+        page.find("[data-page]:not([hidden]) h1")
+        # Long enough for the page's own analyses to arrive.
+        time.sleep(3)
+
+
 def measure():
     imports = median_seconds(lambda: subprocess.run([sys.executable, "-c", "import dash, scipy.linalg"]), 3)
     start = statistics.median(_seconds_to_answer() for _ in range(3))
@@ -54,18 +76,13 @@ def measure():
         page.resize(1366, 768)
         browser.get(server.url)
         page.settle()
-        edits = []
-        for step in range(21):
-            time.sleep(0.3)
-            edits.append(browser.execute_async_script(_EDIT, str(16 + step / 10)))
-        plotly = statistics.median(browser.execute_async_script(_REDRAW) for _ in range(7))
-        for which, times in zip(("on the screen", "all"), zip(*edits, strict=True), strict=True):
-            edit = statistics.median(times)
-            baseline = f"{edit / plotly:.1f}× Plotly redrawing all, unchanged"
-            yield Figure(f"edit to redrawn charts, {which}", edit, "ms", at_most=300, baseline=baseline)
+        yield from _edit_figures(browser, "edit to redrawn charts", from_stiffness=16)
         idle = browser.execute_async_script(_FRAME_RATE)
         page.click("#play")
         playing = browser.execute_async_script(_FRAME_RATE)
         yield Figure(
             "playback", playing, "frames/s", at_least=50, baseline=f"{playing / idle:.2f}× the idle page"
         )
+        page.click("#play")
+        _visit_every_page(page)
+        yield from _edit_figures(browser, "the same after visiting every page", from_stiffness=19)
