@@ -9,6 +9,7 @@ from core.declare.spec import setting
 from core.declare.values import Matrix, Number, Spread, Vector, Whole
 from core.errors import Inapplicable, counted
 from core.estimators.base import Cost, Design, Estimator, Output, Readings
+from core.estimators.guarantee import Guarantee, Situation
 from core.estimators.hindsight import Assessment, Hindsight, Metric
 from core.estimators.kalman.linear_filter import Belief
 from core.estimators.kalman.worst_case import (
@@ -154,6 +155,10 @@ class RegressionDesign(Design):
         self.orders, self.sensor, self.prior = orders, sensor, prior
         self.variance, self.weight = variance, weight
         self.legend = {"parameters": orders.names}
+
+    def guarantee(self, situation: Situation) -> Guarantee:
+        needs = "It needs the right orders and a rich input. Noise on the sensor biases the coefficients."
+        return Guarantee(None, situation.anything_unknown() or needs)
 
     def report(self, last: Output) -> Report:
         matrices = {"P₀": self.prior.root @ self.prior.root.T}

@@ -47,6 +47,14 @@ def test_the_h_infinity_filter_follows_its_equations():
     assert_allclose(found.evidence["parameters"][-1], x, atol=1e-10)
 
 
+def test_it_says_what_the_coefficients_depend_on():
+    attacks = [{"channels": [1], "signal": {"kind": "step", "value": 1}}]
+    (_, calm), (_, attacked) = identified(), identified({"attacks": attacks})
+    assert "a rich input" in calm.guarantee
+    assert "sensor 1 is attacked" in attacked.guarantee
+    assert (calm.guaranteed, attacked.guaranteed) == (None, None)
+
+
 def test_without_excitation_the_h_infinity_filter_stops_and_says_why():
     _, found = identified({"inputs": []}, filter="h_infinity", Cz=1, P0=0.1)
     assert found.status == "diverged"
