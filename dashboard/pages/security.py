@@ -15,7 +15,7 @@ from dashboard.forms.wrappers import Plain
 from dashboard.pages import reach_section
 from dashboard.panels.cards import chart_host, connect_chart_host, problem, sheet
 from dashboard.panels.security import ATTACK_CARDS, attack_card, headline, offer
-from dashboard.services.attack_demos import DEMOS, Setting
+from dashboard.services.attack_demos import every_demo
 from dashboard.services.drafts import Visit
 from dashboard.services.runs import digest
 from dashboard.services.workbench import Workbench
@@ -78,18 +78,16 @@ def register(app: Dash, workbench: Workbench) -> None:
             assessment = assessed(scenario, trusted)
         except ScenarioError as error:
             return "", problem(error), [], [], *[None] * len(ATTACK_CARDS)
-        model, typed, offers = assessment.model, dict(zip(_WITH_FIELD, texts, strict=True)), []
-        for kind in ATTACK_CARDS:
-            try:
-                chosen = typed_sensors(typed.get(kind), model, "Attacked sensors")
-                offers.append(offer(kind, DEMOS[kind](Setting(draft, scenario, assessment, chosen))))
-            except ScenarioError as error:
-                offers.append(offer(kind, error))
+        model, typed = assessment.model, dict(zip(_WITH_FIELD, texts, strict=True))
+        try:
+            demos = workbench.runs.analysed(model, every_demo, draft, scenario, assessment, typed)
+        except ScenarioError as error:
+            demos = dict.fromkeys(ATTACK_CARDS, error)
         sizes = (model.states, "state"), (model.sensors, "sensor"), (model.inputs, "actuator")
         return (
             f"{scenario.plant.label}: " + ", ".join(counted(*size) for size in sizes),
             [html.P(note, className="note") for note in (assessment.basis, assessment.caveat) if note],
             Plain(headline(assessment)),
             [visibility_map(assessment), *zero_maps(assessment)],
-            *map(Plain, offers),
+            *(Plain(offer(kind, demos[kind])) for kind in ATTACK_CARDS),
         )

@@ -1,16 +1,16 @@
 """The user's scenario with a synthesised attack in place of its own, and the methods that show its point."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import chdtri, chndtrinc
 
-from core.analysis.security.assessment import SecurityAssessment, complex_text, sensors_text
+from core.analysis.security.assessment import SecurityAssessment, complex_text, sensors_text, typed_sensors
 from core.attacks.sources import Attack
 from core.attacks.tampering import Attacker
 from core.declare.channels import channel_text
-from core.errors import Inapplicable, counted
+from core.errors import Inapplicable, ScenarioError, counted
 from core.model import Model
 from core.numerics.arrays import Array, signed
 from core.numerics.zeros import invariant_zeros
@@ -134,6 +134,20 @@ DEMOS: dict[str, Callable[[Setting], Demo]] = {
     "zero_dynamics": zero_dynamics,
     "stealthy": stealthy,
 }
+
+
+def every_demo(
+    draft: Draft, scenario: Scenario, assessment: SecurityAssessment, typed: Mapping[str, str | None]
+) -> dict[str, Demo | ScenarioError]:
+    """Each demonstration, or why it cannot be made. `typed` has the sensors asked for, by kind."""
+    made: dict[str, Demo | ScenarioError] = {}
+    for kind, make in DEMOS.items():
+        try:
+            chosen = typed_sensors(typed.get(kind), assessment.model, "Attacked sensors")
+            made[kind] = make(Setting(draft, scenario, assessment, chosen))
+        except ScenarioError as error:
+            made[kind] = error
+    return made
 
 
 def _sensors(setting: Setting, automatic: Array) -> Array:

@@ -4,9 +4,9 @@ import pytest
 import core
 from core.analysis.security.assessment import assess
 from core.errors import ScenarioError
-from dashboard.services.attack_demos import DEMOS, Setting
+from dashboard.services.attack_demos import DEMOS, Setting, every_demo
 from dashboard.services.drafts import Draft
-from tests.support import attack, document, state_space
+from tests.support import attack, chain, document, state_space
 
 
 def demo(kind, source, trusted=(), chosen=()):
@@ -32,6 +32,16 @@ def test_the_stealthy_attack_doubles_the_alarms_of_a_noisy_plant_and_no_more():
     result = core.run(core.load(demo("stealthy", source).draft.document))
     assert list(result.estimators) == ["kalman"]
     assert result.detectors["chi_square"].alarms == pytest.approx(0.01 * 5000 + 0.02 * 15_000, rel=0.2)
+
+
+def test_a_worker_makes_the_attacks_on_a_large_plant_and_reports_each_refusal(workbench):
+    source = document(chain(sensors=13))
+    scenario = core.load(source)
+    assessment = assess(scenario.nominal_model(), np.array([], int))
+    arguments = Draft(document=source), scenario, assessment, {"stealthy": "14"}
+    made = workbench.runs.analysed(assessment.model, every_demo, *arguments)
+    assert made["mimic"] == demo("mimic", source)
+    assert [problem.field for problem in made["stealthy"].problems] == ["Attacked sensors"]
 
 
 def test_an_unstable_zero_makes_a_telling_attack_that_raises_no_alarm():
