@@ -20,6 +20,7 @@ from core.running.experiment import Experiment
 from core.running.result import DetectorResult, EstimatorResult
 from core.running.scoring import (
     LOOSE_BOUND,
+    UNSETTLED,
     alarm_scores,
     estimate_scores,
     is_overconfident,
@@ -52,9 +53,9 @@ def estimator_result(experiment: Experiment, estimator: Estimator) -> EstimatorR
         scores = estimate_scores(driven.output, trace.x, experiment.calm_estimate(designed), calm_truth)
         if scores["verdict"] == "tracks" and is_overconfident(scores, fields["metrics"], trace.x):
             scores["verdict"] = "inaccurate"
-    # Under noise, or with bounds to keep to, the promise is a bound on the error and not convergence.
-    if guaranteed and (situation.noisy or assessed.guarantee) and scores["verdict"] == "misled":
-        why = LOOSE_BOUND
+    if guaranteed and scores["verdict"] == "misled":
+        # Under noise, or with bounds to keep to, the promise is a bound on the error and not convergence.
+        why = LOOSE_BOUND if situation.noisy or assessed.guarantee else UNSETTLED
     return EstimatorResult(
         **fields,
         **scores,

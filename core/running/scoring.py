@@ -23,6 +23,7 @@ LOOSE_BOUND = (
     "Its assumptions hold, but they only bound the error, and the bound leaves this attack room to mislead. "
     "Less noise, or more sensors that see the whole plant well, would narrow it."
 )
+UNSETTLED = "Its assumptions hold, so the error dies out, but not within this run. Lengthen the duration."
 
 
 def second_half(values: Array) -> Array:
