@@ -1,6 +1,7 @@
 """Every method, with its defaults, gives a result or a reason whatever the plant and the attack."""
 
 import json
+import os
 import re
 from functools import cache
 
@@ -10,7 +11,7 @@ import core
 from core.estimators import ESTIMATORS
 from core.running.designing import Designer
 from core.running.runner import run_with
-from core.running.scoring import LOOSE_BOUND
+from core.running.scoring import LOOSE_BOUND, UNSETTLED
 from tests.robustness.cases import PLANT_CASES, events, with_every_method
 from tests.robustness.outputs import exports, page
 from tests.support import attack, run, scenario, state_space
@@ -20,6 +21,7 @@ pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 DESIGNER = Designer()
 # Between them these two suit every method. They meet every event; the other plants take turns.
 THOROUGH = ("continuous", "lpv")
+EVERY_PAIR = bool(os.environ.get("EVERY_PAIR"))
 SHOWN = (
     "sensors_add",
     "sensors_infinite",
@@ -27,6 +29,21 @@ SHOWN = (
     "actuators_huge",
     "two_samples",
     "recording",
+)
+
+WITHOUT_ZERO = ("ground_vehicle", "platoon", "random_lpv", "one_state", "continuous", "unstable")
+REFUSED = {
+    **{
+        (name, "actuators_zero_dynamics"): "no invariant zero"
+        for name in (*WITHOUT_ZERO, "blind", "all_zero")
+    },
+    **{("blind", f"loop_{name}"): "cannot reach an unstable part" for name in ("add", "huge", "all_dropped")},
+    ("blind", "sensors_stealthy"): "no steady Kalman filter",
+}
+# Single sensors see these plants so faintly that the multi-observer's bound is wide.
+LOOSELY_BOUNDED = (
+    *(("platoon", event) for event in ("sensors_add", "sensors_scale", "loop_add")),
+    *(("power_network", event) for event in ("sensors_add", "sensors_replace", "sensors_mimic", "loop_add")),
 )
 
 
@@ -38,7 +55,7 @@ def model_of(name):
 
 def outcome(name, tables):
     document = with_every_method(*PLANT_CASES[name], model_of(name), tables)
-    if name not in THOROUGH and model_of(name).continuous:
+    if not EVERY_PAIR and name not in THOROUGH and model_of(name).continuous:
         # Its LMIs take seconds for each plant.
         document["estimators"].remove({"kind": "pi_observer"})
     return run_with(DESIGNER, core.load(document))
@@ -51,18 +68,23 @@ def events_of(name):
 def pairs():
     for turn, name in enumerate(PLANT_CASES):
         names = list(events_of(name))
+        if EVERY_PAIR:
+            yield from ((name, event) for event in names if (name, event) not in REFUSED)
+            continue
         # A new loop or noise level means new designs, and a synthesised signal may not exist.
         plain = [event for event in names if not re.search("loop|silent|mimic|stealthy|zero", event)]
         chosen = names if name in THOROUGH else [plain[turn % len(plain)]]
         yield from ((name, event) for event in chosen if "zero_dynamics" not in event)
 
 
-def check(result):
+def check(result, loosely_bounded=()):
     for name, method in result.methods.items():
         if method.status != "ok":
             assert re.fullmatch(r"[^`]{20,400}\.", method.message), name
     for name, method in result.estimators.items():
-        if method.guaranteed and "bound_share" in method.metrics:
+        if name in loosely_bounded:
+            assert (method.verdict, method.guarantee) == ("misled", LOOSE_BOUND)
+        elif method.guaranteed and "bound_share" in method.metrics:
             assert method.metrics["bound_share"].value <= 1, name
         else:
             assert not (method.guaranteed and method.verdict in ("misled", "diverged")), name
@@ -72,11 +94,40 @@ def check(result):
 @pytest.mark.parametrize(("name", "event"), list(pairs()))
 def test_each_method_gives_an_honest_result_or_a_reason(name, event):
     result = outcome(name, events_of(name)[event])
-    check(result)
+    check(result, ["multi_observer"] if (name, event) in LOOSELY_BOUNDED else [])
     if name not in THOROUGH or event in SHOWN:
         assert json.loads(page(result))
     if name in THOROUGH and event in SHOWN:
         assert all(exports(result))
+
+
+def voted(name, event, samples):
+    """The multi-observer alone, without noise."""
+    plant, dt = PLANT_CASES[name]
+    quiet = {
+        "noise": {},
+        "duration": samples * dt,
+        "estimators": ["kalman", "multi_observer"],
+        "detectors": [],
+    }
+    document = with_every_method(plant, dt, model_of(name), events_of(name)[event] | quiet)
+    return core.run(core.load(document)).estimators["multi_observer"]
+
+
+@pytest.mark.parametrize(("name", "event"), LOOSELY_BOUNDED)
+def test_a_wide_bound_closes_without_noise(name, event):
+    assert voted(name, event, samples=600).rmse < 1e-12
+
+
+def test_a_run_too_short_for_the_guarantee_says_so():
+    found = voted("platoon", "sensors_add", samples=29)
+    assert (found.verdict, found.guaranteed, found.guarantee) == ("misled", True, UNSETTLED)
+
+
+@pytest.mark.parametrize(("name", "event"), REFUSED)
+def test_an_attack_or_a_loop_that_cannot_exist_is_refused(name, event):
+    with pytest.raises(core.ScenarioError, match=REFUSED[name, event]):
+        outcome(name, events_of(name)[event])
 
 
 def test_an_attack_along_a_zero():
