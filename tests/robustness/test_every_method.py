@@ -31,12 +31,18 @@ SHOWN = (
     "recording",
 )
 
-WITHOUT_ZERO = ("ground_vehicle", "platoon", "random_lpv", "one_state", "continuous", "unstable")
+WITHOUT_ZERO = (
+    "ground_vehicle",
+    "platoon",
+    "random_lpv",
+    "one_state",
+    "continuous",
+    "unstable",
+    "blind",
+    "all_zero",
+)
 REFUSED = {
-    **{
-        (name, "actuators_zero_dynamics"): "no invariant zero"
-        for name in (*WITHOUT_ZERO, "blind", "all_zero")
-    },
+    **{(name, "actuators_zero_dynamics"): "no invariant zero" for name in WITHOUT_ZERO},
     **{("blind", f"loop_{name}"): "cannot reach an unstable part" for name in ("add", "huge", "all_dropped")},
     ("blind", "sensors_stealthy"): "no steady Kalman filter",
 }

@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.signal import ss2tf
 
-from tests.support import run, state_space
+from tests.support import attack, run, state_space
 
 A, B = np.array([[0.5, 0.4], [-0.6, 0.7]]), np.array([[1, 0], [0.5, 2]])
 C, D = np.array([[1.0, 0], [1, -1]]), np.array([[0, 0], [0.3, 0]])
@@ -48,8 +48,7 @@ def test_the_h_infinity_filter_follows_its_equations():
 
 
 def test_it_says_what_the_coefficients_depend_on():
-    attacks = [{"channels": [1], "signal": {"kind": "step", "value": 1}}]
-    (_, calm), (_, attacked) = identified(), identified({"attacks": attacks})
+    (_, calm), (_, attacked) = identified(), identified({"attacks": [attack([1], value=1)]})
     assert "a rich input" in calm.guarantee
     assert "sensor 1 is attacked" in attacked.guarantee
     assert (calm.guaranteed, attacked.guaranteed) == (None, None)
